@@ -1,0 +1,1 @@
+"""Published aggregate models, and fitting and validating places against them."""

@@ -1,0 +1,1 @@
+"""Commands that `microsim` finds through the `microsim.commands` entry point."""

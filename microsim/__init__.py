@@ -1,0 +1,1 @@
+"""Microsimulation of smoking, tobacco policy and lung cancer."""

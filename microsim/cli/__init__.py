@@ -1,0 +1,35 @@
+"""The `microsim` command. Each command imports its heavy libraries when it runs."""
+
+import sys
+from importlib.metadata import entry_points
+
+import typer
+
+from microsim.inputs.errors import InputError
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+    @app.callback()
+    def microsim() -> None:
+        """Simulate smoking, tobacco policy and lung cancer."""
+
+    for plugin in sorted(entry_points(group="microsim.commands"), key=lambda plugin: plugin.name):
+        plugin.load()(app)
+    return app
+
+
+def main() -> None:
+    try:
+        build_app()()
+    except InputError as error:
+        _fail(*error.problems)
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+
+
+def _fail(*problems: str) -> None:
+    for problem in problems:
+        print(f"error: {problem}", file=sys.stderr)
+    sys.exit(2)

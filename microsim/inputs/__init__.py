@@ -1,0 +1,1 @@
+"""Reading files: tables, demography and studies."""

@@ -1,0 +1,1 @@
+"""The rules: places, behaviour, risk, mortality and policies."""
