@@ -1,0 +1,132 @@
+"""The UN's population and death rates, spread from age bands and tenth years to every age and year.
+
+Arrays are [sex, year, age]. The last age stands for itself and all older ones.
+"""
+
+import unicodedata
+from functools import cache
+
+import numpy as np
+import polars as pl
+
+from microsim.inputs.errors import InputError, unknown
+from microsim.inputs.shipped import DATA
+
+SEXES = ("male", "female")
+FIRST_YEAR = 1950
+LAST_YEAR = 2100
+MAX_AGE = 100
+YEARS = np.arange(FIRST_YEAR, LAST_YEAR + 1)
+AGES = np.arange(MAX_AGE + 1)
+
+FILE = DATA / "un" / "demography.parquet"
+STEP = 10
+DECADES = range(FIRST_YEAR, LAST_YEAR + 1, STEP)
+POPULATION_BANDS = tuple(range(0, MAX_AGE + 1, 5))
+DEATH_BANDS = (0, 1, *POPULATION_BANDS[1:])
+PANDEMIC_YEAR = 2020
+
+
+@cache
+def _table() -> pl.DataFrame:
+    return pl.read_parquet(FILE)
+
+
+def countries() -> pl.DataFrame:
+    """The `iso3` code and `name` of every country that has UN data."""
+    return _table().select("iso3", "name").unique().sort("name")
+
+
+def _letters(name: str) -> str:
+    return "".join(letter for letter in unicodedata.normalize("NFKD", name.casefold()) if letter.isalnum())
+
+
+def find_country(name_or_code: str) -> str:
+    """The ISO3 code of a country's name, alias or code, whatever its case, accents and punctuation."""
+    rows = _table().filter(pl.col("iso3").is_first_distinct()).select("iso3", "name", "aliases").rows()
+    codes = {name: iso3 for iso3, name, _ in rows}
+    codes |= {alias: iso3 for iso3, _, aliases in rows for alias in (iso3, *aliases)}
+    wanted = _letters(name_or_code)
+    for name, iso3 in codes.items():
+        if _letters(name) == wanted:
+            return iso3
+    raise InputError(unknown("country", name_or_code, codes))
+
+
+def _published(iso3: str, column: str) -> np.ndarray:
+    """The UN's figures as [sex, decade, band]."""
+    rows = _table().filter(pl.col("iso3") == iso3)
+    if rows.is_empty():
+        raise InputError(unknown("country code", iso3, countries()["iso3"]))
+    return rows[column].to_numpy().astype(float).reshape(len(SEXES), len(DECADES), -1)
+
+
+@cache
+def _smoother(starts: tuple[int, ...]) -> np.ndarray:
+    """The matrix [band, age] that gives the least curved series with given band means."""
+    member = np.searchsorted(starts, AGES, side="right") - 1 == np.arange(len(starts))[:, None]
+    means = member / member.sum(axis=1, keepdims=True)
+    # Infancy, where it has its own band, and the open last age do not lie on the curve of the others.
+    curvature = np.diff(np.eye(AGES.size), 2, axis=0)[int(starts[1] == 1) : -1]
+    system = np.block([[curvature.T @ curvature, means.T], [means, np.zeros((len(starts),) * 2)]])
+    return np.linalg.solve(system, np.eye(len(system))[:, AGES.size :])[: AGES.size].T
+
+
+def _single_ages(values: np.ndarray, starts: tuple[int, ...], rates: bool) -> np.ndarray:
+    """A curve, smooth in logs, with the bands' sums or, for rates, their life-table means."""
+    widths = np.diff([*starts, MAX_AGE + 1])
+    logs = np.log(values if rates else values / widths)
+    for _ in range(6):
+        curve = np.exp(logs @ _smoother(starts))
+        if rates:
+            alive = np.exp(curve / 2 - curve.cumsum(axis=-1))
+            reached = np.add.reduceat(curve * alive, starts, -1) / np.add.reduceat(alive, starts, -1)
+        else:
+            reached = np.add.reduceat(curve, starts, -1)
+        logs += np.log(values / reached)
+    return curve * np.repeat(values / reached, widths, axis=-1)
+
+
+def un_death_rates(iso3: str) -> np.ndarray:
+    """Deaths per person-year, changing at a steady pace between tenth years."""
+    published = _published(iso3, "death_rate")
+    # COVID-19 stays in its year: the years around it pass through the lower of its rate and the trend's.
+    pandemic = DECADES.index(PANDEMIC_YEAR)
+    usual = published.copy()
+    trend = np.sqrt(published[:, pandemic - 1] * published[:, pandemic + 1])
+    usual[:, pandemic] = np.minimum(published[:, pandemic], trend)
+    logs = np.log(_single_ages(usual, DEATH_BANDS, rates=True))
+    nearness = np.maximum(0, 1 - np.abs(YEARS[:, None] - np.array(DECADES)) / STEP)
+    rates = np.exp(nearness @ logs)
+    rates[:, PANDEMIC_YEAR - FIRST_YEAR] = _single_ages(published[:, pandemic], DEATH_BANDS, rates=True)
+    return rates
+
+
+def un_population(iso3: str) -> np.ndarray:
+    """Persons at mid-year.
+
+    Between tenth years a cohort is carried forward from the earlier one and back from the later one by
+    its death rates. The two are blended, which spreads migration evenly over the decade.
+    """
+    # The UN rounds the oldest bands of small countries to nobody; half a person keeps logarithms finite.
+    counts = np.maximum(_published(iso3, "population"), 0.5)
+    anchors = np.log(_single_ages(counts, POPULATION_BANDS, rates=False))
+    rates = un_death_rates(iso3)
+    loss = (rates[:, :-1, :-1] + rates[:, 1:, 1:]) / 2
+    loss[..., 0] = rates[:, 1:, 1]  # most infant deaths come before a child's first mid-year
+    loss = loss.reshape(len(SEXES), -1, STEP, MAX_AGE)
+
+    forward = np.zeros((len(SEXES), len(DECADES) - 1, STEP + 1, AGES.size))
+    backward = forward.copy()
+    forward[:, :, 0], backward[:, :, STEP] = anchors[:, :-1], anchors[:, 1:]
+    for step in range(STEP):
+        forward[:, :, step + 1, 1:] = forward[:, :, step, :-1] - loss[:, :, step]
+        back = STEP - 1 - step
+        backward[:, :, back, :-1] = backward[:, :, back + 1, 1:] + loss[:, :, back]
+
+    steps = np.arange(STEP)[:, None]
+    later = np.where(steps > AGES, 1.0, steps / STEP)  # the newborn are in the later count only
+    later[AGES + STEP - steps >= MAX_AGE] = 0  # and the oldest in the earlier only
+    logs = (1 - later) * forward[:, :, :STEP] + later * backward[:, :, :STEP]
+    logs[..., -1] = anchors[:, :-1, -1:] + np.diff(anchors[..., -1:], axis=1) * np.arange(STEP) / STEP
+    return np.exp(np.concatenate([logs.reshape(len(SEXES), -1, AGES.size), anchors[:, -1:]], axis=1))
