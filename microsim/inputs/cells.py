@@ -1,0 +1,126 @@
+"""What one cell means. Each parser raises ValueError with the cause and the fix."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from decimal import Decimal
+
+from microsim.inputs.text import SAVE_AS_UTF8, UNREADABLE
+
+OLDEST_AGE = 130
+NO_VALUE = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", ".", "..", "...", "…", "-", "–", "—"})
+FORMULA_START = r"^('*[=+\-@\t\r])"
+_SEXES = {
+    word: sex
+    for sex, words in {
+        "male": "m,male,males,man,men,boys",
+        "female": "f,w,female,females,woman,women,girls",
+        "all": "all,both,both sexes,total,persons,all persons,overall,men and women,male and female",
+    }.items()
+    for word in words.split(",")
+}
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # a thousand and more, or three decimals?
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])(?:\d{2,3}\1)*\d{3}(?:(?!\1)([.,])\d+)?")
+_DATE = re.compile(
+    r"\d{1,4}([-/.])\d\d?\1\d{1,4}([ t].*)?|\d\d?/\d\d?"
+    r"|(\d\d?[-/. ]+)?(jan|feb|m[aä]r|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*([-/. ]+\d{1,4})*"
+)
+
+
+def tidy(cell: str) -> str:
+    """Drop padding and invisible characters, and compose accents."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", re.sub("[\u200b\u200e\u200f\u2060]", "", cell))
+        cell = re.sub("[\xa0\u2009\u202f]", " ", cell)
+    return cell.strip()
+
+
+def text(cell: str) -> str:
+    if UNREADABLE in cell:
+        raise ValueError(f"has unreadable letters: {SAVE_AS_UTF8}")
+    if "\n" in cell and cell.count("\n") > 1 and cell.count(",") + cell.count(";") > cell.count("\n"):
+        raise ValueError('runs over several rows; is a quote (") left open?')
+    return cell[1:] if cell.startswith("'") and re.match(FORMULA_START, cell[1:]) else cell
+
+
+def sex(cell: str) -> str:
+    if found := _SEXES.get(cell.lower().rstrip(".")):
+        return found
+    codes = " (numeric codes differ between surveys)" if cell.isdigit() else ""
+    raise ValueError(f"is not a sex{codes}; write male, female or all")
+
+
+def ages(cell: str) -> tuple[int, int | None]:
+    """An age band's first and last age, or None for an open end."""
+    band = re.sub("[\u2010-\u2015−]", "-", cell.lower().lstrip("'")).replace("≥", ">=").replace("≤", "<=")
+    if _DATE.fullmatch(band) or re.fullmatch(r"[1-5]\d{4}", band):
+        raise ValueError(
+            "looks like an age band that a spreadsheet turned into a date; "
+            "format the column as text and type the band again, or write it like '10 to 14'"
+        )
+    band = re.sub(r"aged?s?|years?|yrs?|old\b|\s|(?<=\d)y\b|(?<=\d)[.,]0+$", "", band)
+    first, last = _band(band)
+    if max(first, last or 0) > OLDEST_AGE:
+        raise ValueError(f"goes past age {OLDEST_AGE}; write an open band like 60+")
+    if last is not None and last < first:
+        raise ValueError("ends before it starts")
+    return first, last
+
+
+def _band(band: str) -> tuple[int, int | None]:
+    if found := re.fullmatch(r"(\d+)(?:(?:-+|to|\.\.)(\d+))?", band):
+        return int(found[1]), int(found[2] or found[1])
+    if found := re.fullmatch(r"(\d+)(?:\+|plus|(?:and|or|&)(?:over|older|above|more|up))|>=(\d+)", band):
+        return int(found[1] or found[2]), None
+    if found := re.fullmatch(r"(<=|<|under)(\d+)", band):
+        return 0, int(found[2]) - (found[1] != "<=")
+    if found := re.fullmatch(r"(?:>|over)(\d+)", band):
+        age = int(found[1])
+        raise ValueError(f"may or may not include age {age}; write {age}+ or {age + 1}+")
+    if band in ("all", "total"):
+        return 0, None
+    raise ValueError("is not an age or an age band; write it like 45, 30-59 or 60+")
+
+
+def _digits(cell: str) -> str:
+    return cell.removeprefix("'").removesuffix("%").strip().replace("−", "-").replace("–", "-")
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark that these cells prove: "" if none does, None if they prove both."""
+    marks = set()
+    for cell in cells:
+        if ("." in cell or "," in cell) and not _EITHER.fullmatch(digits := _digits(cell)):
+            if grouped := _GROUPED.fullmatch(digits):
+                marks.add(grouped[2] or {".": ",", ",": "."}.get(grouped[1], ""))
+            elif _PLAIN.fullmatch(digits.replace(",", ".")):
+                marks.add("," if "," in digits else ".")
+    marks.discard("")
+    return None if len(marks) > 1 else "".join(marks)
+
+
+def number(cell: str, marks: str, hundredths: bool = False) -> float:
+    """Read a number. `marks` holds the characters known to be decimal marks; it settles 1.234 and 1,234."""
+    digits = _digits(cell)
+    if _EITHER.fullmatch(digits):
+        whole, mark, rest = digits[:-4], digits[-4], digits[-3:]
+        if not marks:
+            raise ValueError(
+                f"may mean {whole}{rest} or have three decimals; "
+                f"write {whole}{rest} without a separator, or {digits}0 with a fourth decimal"
+            )
+        digits = f"{whole}.{rest}" if mark in marks else whole + rest
+    elif grouped := _GROUPED.fullmatch(digits):
+        digits = digits.replace(grouped[1], "")
+    digits = digits.replace(",", ".")
+    if not _PLAIN.fullmatch(digits):
+        if _DATE.fullmatch(cell.lower()):
+            raise ValueError("is a date, not a number; format the column as numbers and type it again")
+        raise ValueError("is not a number")
+    # Shifting the decimal point makes 27.4% the very same float as 0.274.
+    value = float(Decimal(digits).scaleb(-2)) if hundredths else float(digits)
+    if not math.isfinite(value):
+        raise ValueError("is too large")
+    return value

@@ -1,0 +1,64 @@
+"""Bytes to text, for every file that people save themselves."""
+
+import codecs
+import re
+from pathlib import Path
+
+from microsim.inputs.errors import InputError
+
+MEGABYTE = 1_000_000
+_MARKS = (  # UTF-32's marks begin with UTF-16's, so they come first
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+UNREADABLE = "\ufffd"
+SAVE_AS_UTF8 = "the file is not UTF-8 and its code page cannot be told; save it as UTF-8"
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    """Read a file of at most `limit` bytes, with a one-line error if that fails."""
+    try:
+        with path.open("rb") as file:
+            data = b"" if (size := path.stat().st_size) > limit else file.read(size or limit + 1)
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file") from None
+    except OSError as error:
+        cause = "it is a folder" if path.is_dir() else error.strerror
+        raise InputError(f"{path}: cannot be read: {cause}") from None
+    if max(size, len(data)) > limit:
+        raise InputError(f"{path}: the file is larger than the limit of {limit / MEGABYTE:g} MB")
+    return data
+
+
+def decode(data: bytes, path: Path) -> str:
+    """Decode Unicode or a Western code page. Characters that stay in doubt become UNREADABLE."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and data[:400].count(0) > len(data[:400]) // 4:
+        encoding = "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise InputError(f"{path}: damaged {encoding.upper()} text at byte {error.start}") from None
+        text = _western(data)
+    text = text.rstrip("\0\x1a")
+    if "\0" in text:
+        raise InputError(f"{path}: not a text file, nor a format that can be read")
+    return text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _western(data: bytes) -> str:
+    # A wrong code page shows itself: symbols inside words, capitals after small letters, runs of accents.
+    accent = "À-ÖØ-öø-ÿŒœ"
+    implausible = re.compile(
+        rf"[^\x00-\x7f{accent}\xa0–—‘’“”…•€£°±×«»©®µº²ª·§¿¡]|[a-z][À-ÖØ-ÞŒ]|\d[{accent}]+\d"  # noqa: RUF001
+        rf"|[{accent}]{{3}}|[A-Za-z{accent}][–—‘“”…•€£°±×©®«»·§¿¡][a-z]|£[A-Za-z{accent}]|[ÐÞðþýÝ]"  # noqa: RUF001
+    )
+    for encoding in ("cp1252", "mac-roman"):
+        text = data.decode(encoding, errors="replace")
+        if not implausible.search(text):
+            return text
+    return data.decode("ascii", errors="replace")
