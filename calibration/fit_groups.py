@@ -25,8 +25,9 @@ from microsim.inputs.un import AGES, FIRST_YEAR, SEXES, un_death_rates, un_popul
 STATS_SA = {"asian": "Indian/Asian", "black": "Black African", "coloured": "Coloured", "white": "White"}
 CENSUS = {"black": "Black", "white": "White", "other": "Other"}
 BANDS = (0, 15, 30, 50, 65, 80)
-KNOT_AGES = np.array([85, 75, 70, 60, 50, 40, 30, 15, 0])
-SMOOTHING = 0.02  # assumed: just enough to settle the knots that the data say little about
+KNOT_AGES = np.array([80, 75, 70, 60, 50, 40, 30, 20, 10, 0])
+SMOOTHING = 0.2  # assumed: settles the knots that the data say little about
+SHARE_AIM = 0.012  # the largest miss in a share that is left alone
 BIRTH_TREND_YEARS = 30  # assumed: the groups' shares of births move this long, at half their past pace
 
 
@@ -47,22 +48,31 @@ def read_source(path: Path, group: str, labels: Sequence[str], age: str, value: 
     return Source(values.reshape(len(SEXES), len(labels), len(years), len(ages)), years, ages)
 
 
-def _fit_bands(design: np.ndarray, people: np.ndarray, counts: Source, targets: np.ndarray) -> np.ndarray:
-    """Least squares for knots [year, age, ...], given their weights [year, age, year knot, age knot]."""
+def _fit_bands(
+    design: np.ndarray, people: np.ndarray, counts: Source, targets: np.ndarray, aim: float = np.inf
+) -> np.ndarray:
+    """Least squares for knots [year, age, ...], given their weights [year, age, year knot, age knot].
+
+    Bands that miss by more than `aim` gain weight, round by round.
+    """
     people = people[np.array(counts.years) - FIRST_YEAR, :, None, None]
     means = np.add.reduceat(design * people, counts.ages, 1) / np.add.reduceat(people, counts.ages, 1)
     shape = design.shape[2:]
     steps = SMOOTHING * np.kron(np.eye(shape[0]), np.diff(np.eye(shape[1]), axis=0))
     targets = targets.reshape(means.shape[0] * means.shape[1], -1)
-    left = np.vstack([means.reshape(len(targets), -1), steps])
-    right = np.vstack([targets, np.zeros((len(steps), targets.shape[1]))])
-    return np.linalg.lstsq(left, right)[0].reshape(*shape, -1)
+    means, weights = means.reshape(len(targets), -1), np.ones((len(targets), 1))
+    for _ in range(30):
+        left = np.vstack([weights * means, steps])
+        right = np.vstack([weights * targets, np.zeros((len(steps), targets.shape[1]))])
+        knots = np.linalg.lstsq(left, right)[0]
+        weights *= np.maximum(1, np.abs(means @ knots - targets).max(axis=1, keepdims=True) / aim) ** 0.5
+    return knots.reshape(*shape, -1)
 
 
 def fit_shares(
     counts: Source, iso3: str, groups: Sequence[str], years: Sequence[int], publisher: str
 ) -> pl.DataFrame:
-    """Shares of every tenth cohort in `years`, and of one cohort yet to be born."""
+    """Shares of the cohorts aged KNOT_AGES in `years`, and of one cohort yet to be born."""
     observed = np.array(counts.years)
     cohorts = (observed[:, None] - AGES).ravel()
     by_cohort = np.stack([interpolation_weights(cohorts, year - KNOT_AGES) for year in years], axis=1)
@@ -71,7 +81,7 @@ def fit_shares(
     rows = []
     for sex, people, values in zip(SEXES, un_population(iso3), counts.values, strict=True):
         shares = np.moveaxis(values / values.sum(axis=0), 0, -1)
-        knots = _fit_bands(design, people, counts, shares)
+        knots = _fit_bands(design, people, counts, shares, SHARE_AIM)
         lines = [
             (year, year - age, knots[y, a], f"fitted: {publisher}")
             for y, year in enumerate(years)
@@ -162,7 +172,7 @@ def south_africa(population: Path, mortality: Path) -> dict[str, pl.DataFrame]:
         rates = _band_rates(_hazards(non_aids, year), people[:, :, t])
         if epidemic:
             unexplained = _band_rates(national[:, :, t], people[:, :, t]) - (shares * rates).sum(1)[:, None]
-            rates = rates + aids * np.maximum(unexplained, 0) * (np.array(BANDS) < 65)
+            rates = rates + aids * np.maximum(unexplained, 0) * np.isin(BANDS, (15, 30, 50))
         ratios = rates / rates[:, [black]]
         # Few migrate at 50-79, so there Stats SA's cohorts are a second opinion, given equal weight.
         for band in (BANDS.index(50), BANDS.index(65)):
@@ -171,7 +181,7 @@ def south_africa(population: Path, mortality: Path) -> dict[str, pl.DataFrame]:
         relative[year] = ratios
     sources = dict.fromkeys(groups, "fitted: MicroCOSM and Stats SA") | {"black": "reference"}
     return {
-        "group_shares.csv": fit_shares(counts, "ZAF", groups, (2002, 2011, 2020), "Stats SA"),
+        "group_shares.csv": fit_shares(counts, "ZAF", groups, (2002, 2007, 2012, 2020), "Stats SA"),
         "group_mortality.csv": _mortality_table(relative, sources),
     }
 
