@@ -1,0 +1,64 @@
+"""The look of every figure. Figures are built without pyplot, so no window opens and no setting leaks."""
+
+from collections.abc import Iterable
+from itertools import cycle
+from pathlib import Path
+
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# Okabe and Ito's colour-blind-safe set, with its yellow last because it is faint on white.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
+BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK, YELLOW = PALETTE
+GREY = "#555555"
+
+_FIXED = {
+    "all": GREY,
+    "baseline": GREY,
+    "male": BLUE,
+    "female": VERMILION,
+    "asian": ORANGE,
+    "black": GREEN,
+    "coloured": PURPLE,
+    "white": SKY,
+    "other": BLACK,
+}
+
+
+def colours(labels: Iterable[str]) -> dict[str, str]:
+    """A colour for each label. Sexes and shipped groups always keep theirs; others take free ones in order."""
+    labels = list(dict.fromkeys(labels))
+    taken = {_FIXED.get(label.lower()) for label in labels}
+    free = cycle([colour for colour in PALETTE if colour not in taken])
+    return {label: _FIXED.get(label.lower()) or next(free) for label in labels}
+
+
+def plain(label: str) -> str:
+    """A user's label, safe to draw: `$` starts no mathematics and a leading `_` hides no legend entry."""
+    return ("\N{ZERO WIDTH SPACE}" if label.startswith("_") else "") + label.replace("$", r"\$")
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, *, panel: tuple[float, float] = (5, 3.6), share_y: bool = False
+) -> tuple[Figure, list[Axes]]:
+    """A figure and its axes in reading order. `panel` is the size of each, in inches."""
+    figure = Figure(figsize=(panel[0] * columns, panel[1] * rows), layout="constrained")
+    panels = list(figure.subplots(rows, columns, sharey=share_y, squeeze=False).flat)
+    for axes in panels:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.spines[["left", "bottom"]].set_color(GREY)
+        axes.tick_params(color=GREY, labelsize=9)
+        axes.grid(axis="y", color="#E5E5E5", linewidth=0.8)
+        axes.set_axisbelow(True)
+        axes.set_prop_cycle(color=PALETTE)
+    return figure, panels
+
+
+def save_figure(figure: Figure, stem: Path) -> list[Path]:
+    """Write `stem`.png and `stem`.svg. The same figure always gives the same bytes."""
+    png, svg = (stem.with_name(f"{stem.name}.{kind}") for kind in ("png", "svg"))
+    figure.savefig(png, dpi=150)
+    with rc_context({"svg.hashsalt": "microsim", "svg.fonttype": "none"}):
+        figure.savefig(svg, metadata={"Date": None})
+    return [png, svg]
