@@ -17,6 +17,12 @@ ATTRIBUTION = (
     "United Nations, DESA, Population Division. World Population Prospects 2024. "
     "Copyright 2024 United Nations, licensed under CC BY 3.0 IGO."
 )
+OTHER_NAMES = {
+    "CPV": ["Cape Verde"],
+    "KOR": ["Republic of Korea"],
+    "LAO": ["Lao PDR"],
+    "SWZ": ["Swaziland"],
+}
 
 
 def extract(store: Path, locations: Path) -> pl.DataFrame:
@@ -34,6 +40,7 @@ def extract(store: Path, locations: Path) -> pl.DataFrame:
         for place in places.iter_rows(named=True):
             key = place["location"]
             aliases = [place["iso_code"], place["official_name"], *(place["aliases"] or "").split("|")]
+            aliases += OTHER_NAMES.get(place["iso3"], [])
             population, deaths = source["population"][key][:], source["deaths"][key][:]
             rows += [
                 {

@@ -25,7 +25,7 @@ from microsim.inputs.un import AGES, FIRST_YEAR, SEXES, un_death_rates, un_popul
 STATS_SA = {"asian": "Indian/Asian", "black": "Black African", "coloured": "Coloured", "white": "White"}
 CENSUS = {"black": "Black", "white": "White", "other": "Other"}
 BANDS = (0, 15, 30, 50, 65, 80)
-KNOT_AGES = np.array([80, 75, 70, 60, 50, 40, 30, 20, 10, 0])
+KNOT_AGES = np.array([85, 80, 75, 70, 60, 50, 40, 30, 20, 10, 0])
 SMOOTHING = 0.2  # assumed: settles the knots that the data say little about
 SHARE_AIM = 0.012  # the largest miss in a share that is left alone
 BIRTH_TREND_YEARS = 30  # assumed: the groups' shares of births move this long, at half their past pace

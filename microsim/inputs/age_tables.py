@@ -44,6 +44,11 @@ def read_cells(
         f"{path}, row {row}, column {value!r}: must be above 0"
         for row in table.filter(pl.col(value) <= 0)["row"]
     ]
+    if value == "population":  # unlike a rate, a count of both sexes is not that of each
+        problems += [
+            f"{path}, row {row}, column 'sex': give male and female separately, without totals"
+            for row in table.filter(sex="all")["row"]
+        ]
     if grouped:
         strangers = table.filter(~pl.col("group").is_in(list(groups))).unique("group", keep="first")
         problems += [
@@ -121,17 +126,20 @@ def read_factors(
     """Factors [sex, group, year, age], log-linear between the table's years and level outside them.
 
     Without a `pattern` [sex, year, age], the values are themselves the factors, at their bands' midpoints.
-    With one, the factors scale it to the values: band sums or, given `weights`, weighted band means.
+    With one, the factors scale it to the values: band sums or, given the population
+    [sex, group, year, age] as `weights`, band means.
     """
     cells = read_cells(path, columns, groups)
     years = sorted({year for _, _, year in cells})
     logs = np.empty((len(SEXES), 1 + max(g for _, g, _ in cells), len(years), AGES.size))
+    if weights is not None and weights.shape[1] != logs.shape[1]:
+        weights = weights.sum(axis=1, keepdims=True).repeat(logs.shape[1], axis=1)
     for (s, g, year), bands in cells.items():
         starts, values = bands["age_from"].to_numpy(), bands[columns[-1].name].to_numpy()
-        at = s, year - FIRST_YEAR
+        t = year - FIRST_YEAR
         logs[s, g, years.index(year)] = (
             np.interp(AGES, band_midpoints(starts), np.log(values))
             if pattern is None
-            else _log_ratio(starts, values, pattern[at], None if weights is None else weights[at])
+            else _log_ratio(starts, values, pattern[s, t], None if weights is None else weights[s, g, t])
         )
     return np.exp(interpolation_weights(YEARS, years) @ logs)

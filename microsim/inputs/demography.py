@@ -62,7 +62,7 @@ def load_demography(folder: Path, country: str, groups: Sequence[str]) -> Demogr
     elif ratio_file.is_file():
         people = people * read_factors(ratio_file, _RATIO, groups)
     if rates_file.is_file():
-        rates = rates * read_factors(rates_file, _DEATH_RATES, groups, rates[:, 0], people.sum(axis=1))
+        rates = rates * read_factors(rates_file, _DEATH_RATES, groups, rates[:, 0], people)
     if people.shape[1] > 1:
         _refuse_both(population_file, shares_file, "each group's population")
     if rates.shape[1] > 1:

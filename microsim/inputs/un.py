@@ -63,13 +63,18 @@ def _published(iso3: str, column: str) -> np.ndarray:
 
 @cache
 def _smoother(starts: tuple[int, ...]) -> np.ndarray:
-    """The matrix [band, age] that gives the least curved series with given band means."""
+    """The matrix [band, age] that gives the natural cubic spline with given band means."""
     member = np.searchsorted(starts, AGES, side="right") - 1 == np.arange(len(starts))[:, None]
     means = member / member.sum(axis=1, keepdims=True)
     # Infancy, where it has its own band, and the open last age do not lie on the curve of the others.
-    curvature = np.diff(np.eye(AGES.size), 2, axis=0)[int(starts[1] == 1) : -1]
-    system = np.block([[curvature.T @ curvature, means.T], [means, np.zeros((len(starts),) * 2)]])
-    return np.linalg.solve(system, np.eye(len(system))[:, AGES.size :])[: AGES.size].T
+    inner = slice(int(starts[1] == 1), -1)
+    means, ages = means[inner, inner], AGES[inner] / MAX_AGE
+    line = np.vstack([np.ones_like(ages), ages])
+    basis = np.vstack([means @ np.abs(ages - ages[:, None]) ** 3, line])
+    system = np.vstack([means @ basis.T, np.hstack([line @ means.T, np.zeros((2, 2))])])
+    smoother = member.astype(float)
+    smoother[inner, inner] = np.linalg.solve(system.T, basis)[:-2]
+    return smoother
 
 
 def _single_ages(values: np.ndarray, starts: tuple[int, ...], rates: bool) -> np.ndarray:
