@@ -111,7 +111,7 @@ def test_life_expectancy_in_tenth_years_is_the_uns(life_expectancy_error, iso3):
 
 @pytest.mark.parametrize("iso3", ["PER", "MEX"])
 def test_covid_stays_in_2020(life_expectancy_error, iso3):
-    # Both lost over three years of life expectancy in 2020.
+    # Men in both lost over three years of life expectancy in 2020.
     error = life_expectancy_error(iso3)
     assert np.abs(error[:, [68, 69, 70, 74, 75]]).max() < 1
 
