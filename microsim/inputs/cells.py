@@ -11,7 +11,7 @@ from microsim.inputs.text import SAVE_AS_UTF8, UNREADABLE
 OLDEST_AGE = 130
 NO_VALUE = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", ".", "..", "...", "…", "-", "–", "—"})
 FORMULA_START = r"^('*[=+\-@\t\r])"
-_SEXES = {
+SEXES = {
     word: sex
     for sex, words in {
         "male": "m,male,males,man,men,boys",
@@ -21,7 +21,7 @@ _SEXES = {
     for word in words.split(",")
 }
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
-_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # a thousand and more, or three decimals?
+EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # a thousand and more, or three decimals?
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])(?:\d{2,3}\1)*\d{3}(?:(?!\1)([.,])\d+)?")
 _DATE = re.compile(
     r"\d{1,4}([-/.])\d\d?\1\d{1,4}([ t].*)?|\d\d?/\d\d?"
@@ -37,16 +37,26 @@ def tidy(cell: str) -> str:
     return cell.strip()
 
 
+def narrow(cell: str) -> str:
+    """Turn the full-width digits and letters of East Asian keyboards into plain ones."""
+    return cell if cell.isascii() else re.sub("[\uff01-\uff5e]", lambda c: chr(ord(c[0]) - 0xFEE0), cell)
+
+
 def text(cell: str) -> str:
     if UNREADABLE in cell:
         raise ValueError(f"has unreadable letters: {SAVE_AS_UTF8}")
-    if "\n" in cell and cell.count("\n") > 1 and cell.count(",") + cell.count(";") > cell.count("\n"):
-        raise ValueError('runs over several rows; is a quote (") left open?')
-    return cell[1:] if cell.startswith("'") and re.match(FORMULA_START, cell[1:]) else cell
+    marked = cell.startswith("'") and (re.match(FORMULA_START, cell[1:]) or EITHER.fullmatch(cell[1:]))
+    return cell[1:] if marked else cell
+
+
+def code(cell: str) -> str:
+    """One spelling for all the ways to write a code: 7, 07, 7.0 and 7,0, or Yes and YES."""
+    whole = re.fullmatch(r"'?(-?)0*(\d+)(?:[.,]0{1,2}|[.,]0{4,})?", cell)
+    return whole[1] + whole[2] if whole else cell.casefold()
 
 
 def sex(cell: str) -> str:
-    if found := _SEXES.get(cell.lower().rstrip(".")):
+    if found := SEXES.get(cell.lower().rstrip(".")):
         return found
     codes = " (numeric codes differ between surveys)" if cell.isdigit() else ""
     raise ValueError(f"is not a sex{codes}; write male, female or all")
@@ -54,13 +64,15 @@ def sex(cell: str) -> str:
 
 def ages(cell: str) -> tuple[int, int | None]:
     """An age band's first and last age, or None for an open end."""
-    band = re.sub("[\u2010-\u2015−]", "-", cell.lower().lstrip("'")).replace("≥", ">=").replace("≤", "<=")
+    band = (
+        re.sub("[\u2010-\u2015\u301c~−]", "-", cell.lower().lstrip("'")).replace("≥", ">=").replace("≤", "<=")
+    )
     if _DATE.fullmatch(band) or re.fullmatch(r"[1-5]\d{4}", band):
         raise ValueError(
             "looks like an age band that a spreadsheet turned into a date; "
             "format the column as text and type the band again, or write it like '10 to 14'"
         )
-    band = re.sub(r"aged?s?|years?|yrs?|old\b|\s|(?<=\d)y\b|(?<=\d)[.,]0+$", "", band)
+    band = re.sub(r"aged?s?|years?|yrs?|old\b|\s|(?<=\d)y\b|(?<=\d)[.,]0+(?!\d)", "", band)
     first, last = _band(band)
     if max(first, last or 0) > OLDEST_AGE:
         raise ValueError(f"goes past age {OLDEST_AGE}; write an open band like 60+")
@@ -92,7 +104,7 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     """The decimal mark that these cells prove: "" if none does, None if they prove both."""
     marks = set()
     for cell in cells:
-        if ("." in cell or "," in cell) and not _EITHER.fullmatch(digits := _digits(cell)):
+        if ("." in cell or "," in cell) and not EITHER.fullmatch(digits := _digits(cell)):
             if grouped := _GROUPED.fullmatch(digits):
                 marks.add(grouped[2] or {".": ",", ",": "."}.get(grouped[1], ""))
             elif _PLAIN.fullmatch(digits.replace(",", ".")):
@@ -104,7 +116,7 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 def number(cell: str, marks: str, hundredths: bool = False) -> float:
     """Read a number. `marks` holds the characters known to be decimal marks; it settles 1.234 and 1,234."""
     digits = _digits(cell)
-    if _EITHER.fullmatch(digits):
+    if EITHER.fullmatch(digits):
         whole, mark, rest = digits[:-4], digits[-4], digits[-3:]
         if not marks:
             raise ValueError(

@@ -16,7 +16,10 @@ _DOUBTFUL_PREVALENCE = 0.8
 
 @dataclass(frozen=True)
 class Column:
-    """A column to read. An absent optional column comes back as nulls; `blank` allows empty cells."""
+    """A column to read. An absent optional column comes back as nulls.
+
+    `blank` allows empty cells, and `missing` lists the codes that stand for an empty cell.
+    """
 
     name: str
     kind: Literal["text", "integer", "number", "share", "sex", "ages"]
@@ -25,6 +28,7 @@ class Column:
     minimum: float | None = None
     maximum: float | None = None
     aliases: tuple[str, ...] = ()
+    missing: tuple[str, ...] = ()
 
     @property
     def numeric(self) -> bool:
@@ -44,18 +48,24 @@ class Column:
 
 
 def _words(heading: str) -> list[str]:
-    return re.findall(r"[^\W_]+|[%+]", cells.tidy(heading).casefold().replace("per cent", "percent"))
+    return re.findall(
+        r"[^\W_]+|[%+]", cells.narrow(cells.tidy(heading)).casefold().replace("per cent", "percent")
+    )
 
 
-def cell_parser(column: Column, heading: str, seen: Collection[str], mark: str) -> Callable[[str], Any]:
-    """Choose how to read a column from all its distinct cells. `mark` is the file's decimal mark, if known."""
+def cell_parser(
+    column: Column, heading: str, seen: Collection[str], mark: str, workbook: bool
+) -> Callable[[str], Any]:
+    """Choose how to read a column from its distinct cells and the file's decimal mark, if that is known."""
     if not column.numeric:
         return {"text": cells.text, "sex": cells.sex, "ages": cells.ages}[column.kind]
     own = cells.decimal_mark(seen)
-    marks = "" if own is None else own or mark
-    read = _share_parser(column, heading, seen) if column.kind == "share" else None
+    read = _share_parser(column, heading, seen, workbook) if column.kind == "share" else None
 
     def parse(cell: str) -> float:
+        # A workbook's true numbers all come with a point, which says nothing about those typed as text (').
+        elsewhere = "" if own is None or (mark == "." and cell.startswith("'")) else mark
+        marks = "." if workbook and not cell.startswith("'") else own or elsewhere
         if read:
             value = read(cell)
         elif cell.endswith("%"):
@@ -72,7 +82,7 @@ def cell_parser(column: Column, heading: str, seen: Collection[str], mark: str) 
 
 
 def _integer(cell: str, marks: str) -> int:
-    if re.fullmatch(r"[1-9]\d{0,2},\d{3}|[1-9]\d{0,2}\.(?!000)\d{3}", cell) and not marks:
+    if re.fullmatch(r"'?[1-9]\d{0,2}(,|\.(?!000))\d{3}", cell) and not marks:
         marks = "," if "." in cell else "."  # only the reading as thousands gives a whole number
     value = cells.number(cell, marks)
     if not value.is_integer():
@@ -82,7 +92,9 @@ def _integer(cell: str, marks: str) -> int:
     return int(value)
 
 
-def _share_parser(column: Column, heading: str, seen: Collection[str]) -> Callable[[str], float]:
+def _share_parser(
+    column: Column, heading: str, seen: Collection[str], workbook: bool
+) -> Callable[[str], float]:
     words = set(_words(heading))
     bare = []
     for cell in seen:
@@ -103,6 +115,11 @@ def _share_parser(column: Column, heading: str, seen: Collection[str]) -> Callab
                 raise ValueError(f"may be a share or a percentage, as other rows are percentages; {fix}")
             if prevalence and value >= _DOUBTFUL_PREVALENCE:
                 raise ValueError(f"may be a share ({value:.0%}) or a percentage ({value:g}%); {fix}")
+        if workbook and percent and not over_one and value > 0 and not cell.endswith("%"):
+            raise ValueError(
+                f"may be {value:g}%, or {value * 100:g}% in a cell formatted as a percentage; if the cells "
+                f"show %, head the column '{column.name} (share)', and otherwise save the sheet as CSV"
+            )
         if percent or cell.endswith("%"):
             value = cells.number(cell, ".,", hundredths=True)
         if not 0 <= value <= 1:

@@ -5,17 +5,22 @@ import gzip
 import io
 import re
 import zipfile
-import zlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import polars as pl
 
+from microsim.inputs.cells import EITHER
 from microsim.inputs.errors import InputError
-from microsim.inputs.text import MEGABYTE, decode, read_bytes
+from microsim.inputs.text import MEGABYTE, decode, read_bytes, too_large
 
-MAX_TABLE_BYTES = 500 * MEGABYTE
+MAX_TABLE_BYTES = 500 * MEGABYTE  # text or one worksheet, unpacked: these are held in memory whole
+MAX_FILE_BYTES = 4_000 * MEGABYTE  # formats from which only some columns or rows are loaded
+GZIP = b"\x1f\x8b"
 Row = tuple[int, Sequence[str]]
 Wanted = Callable[[str], bool]
 
@@ -29,27 +34,33 @@ class Sheet:
     delimiter: str = ""
 
 
-def read_sheets(path: Path, wanted: Wanted) -> Iterator[Sheet]:
+def read_sheets(path: Path, wanted: Wanted = lambda name: True) -> Iterator[Sheet]:
     """Tell the format from the content. Formats with named columns load only the `wanted` ones."""
-    data = read_bytes(path, MAX_TABLE_BYTES)
-    if data.startswith(b"\x1f\x8b"):
-        data = _gunzip(data, path)
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        yield from _guarded(path, "an Excel workbook", lambda: _workbook(data, path))
-    elif data.startswith(b"PAR1"):
-        yield from _guarded(path, "Parquet", lambda: [_named(pl.read_parquet(data), wanted)])
-    elif kind := _statistical_format(data, path):
-        yield from _guarded(path, f"a .{kind} file", lambda: [_statistical(data, path, kind, wanted)])
+    start = read_bytes(path, MAX_FILE_BYTES, first=64)
+    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        yield from _workbook(path)
+    elif start.startswith(b"PAR1"):
+        with reading(path, "Parquet"), path.open("rb") as file:
+            names = list(pl.read_parquet_schema(file))
+            kept = [name for name in names if wanted(name)]
+            sheet = _named(pl.read_parquet(file, columns=kept) if kept else pl.DataFrame(), names)
+        yield sheet
+    elif kind := _statistical_format(start, path):
+        with reading(path, f"a .{kind} file"):
+            sheet = _statistical(path, kind, wanted)
+        yield sheet
     else:
-        text = decode(data, path)
-        declared = re.match(r'"?sep=(.)"?[,;]*\n', text, re.IGNORECASE)
+        text = decode(_gunzip(path) if start.startswith(GZIP) else read_bytes(path, MAX_TABLE_BYTES), path)
+        declared = re.match(r'"?sep=([^"\n])"?[,;]*\n', text, re.IGNORECASE)
         for delimiter in declared[1] if declared else ",;\t|":
             yield Sheet(_delimited(text, delimiter, path), delimiter=delimiter)
 
 
-def _guarded(path: Path, kind: str, read: Callable[[], Iterable[Sheet]]) -> list[Sheet]:
+@contextmanager
+def reading(path: Path, kind: str) -> Iterator[None]:
+    """Turn a library's failure to read a file into an InputError."""
     try:
-        return list(read())
+        yield
     except InputError:
         raise
     except (Exception, pl.exceptions.PanicException) as error:  # each library has errors of its own
@@ -57,55 +68,76 @@ def _guarded(path: Path, kind: str, read: Callable[[], Iterable[Sheet]]) -> list
         raise InputError(f"{path}: cannot be read as {kind}; is it damaged or locked? ({cause})") from None
 
 
-def _too_large(path: Path) -> InputError:
-    return InputError(f"{path}: unpacks to more than the limit of {MAX_TABLE_BYTES / MEGABYTE:g} MB")
-
-
-def _gunzip(data: bytes, path: Path) -> bytes:
-    try:
-        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_TABLE_BYTES + 1)
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{path}: damaged gzip file ({error})") from None
+def _gunzip(path: Path) -> bytes:
+    with reading(path, "gzip"), gzip.open(path) as file:
+        data = file.read(MAX_TABLE_BYTES + 1)
     if len(data) > MAX_TABLE_BYTES:
-        raise _too_large(path)
+        raise too_large(path, MAX_TABLE_BYTES)
     return data
 
 
 def _delimited(text: str, delimiter: str, path: Path) -> Iterator[Row]:
     lines = (line[0] for line in re.finditer(r".*\n|.+", text))  # a StringIO would take four bytes a letter
-    number = 0
-    try:
-        for number, cells in enumerate(csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1):
+    # A quote that is left open swallows the rows below it, and so the empty line that is added here.
+    reader = csv.reader(chain(lines, ["\n"]), delimiter=delimiter, skipinitialspace=delimiter != " ")
+    last = text.count("\n") + (not text.endswith("\n")) + 1
+    number = line = 0
+    with suppress(csv.Error):
+        for cells in reader:
+            if reader.line_num > line + 1 and (reader.line_num == last or _holds_rows(cells, delimiter)):
+                break
+            number, line = number + 1, reader.line_num
             yield number, cells
-    except csv.Error:
-        raise InputError(f'{path}, row {number + 1}: a cell never ends; is a quote (") left open?') from None
+        else:
+            return
+    raise InputError(
+        f'{path}, row {number + 1}: a cell runs on into the next rows; is a quote (") left open?'
+    )
 
 
-def _workbook(data: bytes, path: Path) -> Iterator[Sheet]:
+def _holds_rows(cells: list[str], delimiter: str) -> bool:
+    return any(cell.count(delimiter) >= max(2, len(cells) - 1) * cell.count("\n") > 0 for cell in cells)
+
+
+def _workbook(path: Path) -> Iterator[Sheet]:
     import fastexcel
 
-    if data.startswith(b"PK"):
-        parts = zipfile.ZipFile(io.BytesIO(data)).infolist()
-        if sum(part.file_size for part in parts) > MAX_TABLE_BYTES:
-            raise _too_large(path)
-        if not any(part.filename.startswith(("xl/", "content.xml")) for part in parts):
-            raise InputError(f"{path}: a zip archive, not a workbook; unpack it and give the table inside")
-    book = fastexcel.read_excel(data)
+    with reading(path, "an Excel workbook"):
+        data = read_bytes(path, MAX_TABLE_BYTES)
+        if data.startswith(b"PK"):
+            parts = zipfile.ZipFile(io.BytesIO(data)).infolist()
+            if not any(part.filename.startswith(("xl/", "content.xml")) for part in parts):
+                raise InputError(
+                    f"{path}: a zip archive, not a workbook; unpack it and give the table inside"
+                )
+            if max(part.file_size for part in parts) > MAX_TABLE_BYTES:
+                raise too_large(path, MAX_TABLE_BYTES)
+        book = fastexcel.read_excel(data)
+
+    def rows(name: str) -> Iterator[Row]:
+        load = partial(book.load_sheet, name, header_row=None, skip_rows=0)
+        with reading(path, "an Excel workbook"):
+            if (sheet := load(dtypes="string")).visible != "visible":
+                return
+            views = sheet.to_polars(), load(dtypes="float").to_polars(), load(dtypes="boolean").to_polars()
+            cells = pl.DataFrame([_worksheet_column(*column) for column in zip(*views, strict=True)])
+        yield from enumerate(cells.iter_rows(), 1)
+
     for name in book.sheet_names:
-        text, numbers = (
-            book.load_sheet(name, header_row=None, skip_rows=0, dtypes=kind).to_polars()
-            for kind in ("string", "float")
-        )
-        # As text, numbers are rounded to nine places; as numbers, text is lost. Take the best of each.
-        cells = text.select(
-            pl.when(pl.col(column).str.contains(r"^-?(0|\d+\.\d+)$") & numbers[column].is_not_null())
-            .then(_as_text(numbers[column]))
-            .otherwise(column)
-            .fill_null("")
-            .alias(column)
-            for column in text.columns
-        )
-        yield Sheet(enumerate(cells.iter_rows(), 1), name)
+        yield Sheet(rows(name), name)
+
+
+def _worksheet_column(text: pl.Series, numbers: pl.Series, truth: pl.Series) -> pl.Series:
+    # As text, numbers are rounded to nine places. Only numbers have a truth value, which tells them from
+    # text such as 1.234, whose meaning is open: that gets the apostrophe with which Excel marks text.
+    cell = (
+        pl.when(truth.is_not_null() & text.str.contains(r"^-?(0|\d+\.\d+)$"))
+        .then(_as_text(numbers))
+        .when(truth.is_null() & text.str.contains(rf"^\s*{EITHER.pattern}\s*$"))
+        .then("'" + text.str.strip_chars())
+        .otherwise(text.fill_null(""))
+    )
+    return pl.select(cell.alias(text.name)).to_series()
 
 
 def _as_text(column: pl.Series) -> pl.Series:
@@ -114,12 +146,11 @@ def _as_text(column: pl.Series) -> pl.Series:
     return column.cast(pl.String).fill_null("")
 
 
-def _named(frame: pl.DataFrame, wanted: Wanted, names: Sequence[str] = ()) -> Sheet:
-    """Records count from 1. Columns that nobody wants keep their names, last, for error messages."""
-    kept = [name for name in frame.columns if wanted(name)]
-    header = kept + [name for name in names or frame.columns if name not in kept]
-    records = pl.DataFrame([_as_text(frame[name]) for name in kept]).iter_rows()
-    return Sheet(enumerate(row for part in ([header], records) for row in part))
+def _named(frame: pl.DataFrame, names: Sequence[str]) -> Sheet:
+    """Records count from 1. Columns that were not loaded keep their names, last, for error messages."""
+    header = frame.columns + [name for name in names if name not in frame.columns]
+    records = pl.DataFrame([_as_text(column) for column in frame]).iter_rows()
+    return Sheet(enumerate(chain([header], records)))
 
 
 def _statistical_format(data: bytes, path: Path) -> str | None:
@@ -132,7 +163,7 @@ def _statistical_format(data: bytes, path: Path) -> str | None:
     return "sas7bdat" if path.suffix.lower() == ".sas7bdat" else None
 
 
-def _statistical(data: bytes, path: Path, kind: str, wanted: Wanted) -> Sheet:
+def _statistical(path: Path, kind: str, wanted: Wanted) -> Sheet:
     try:
         import pyreadstat
     except ImportError:
@@ -140,8 +171,8 @@ def _statistical(data: bytes, path: Path, kind: str, wanted: Wanted) -> Sheet:
     read = getattr(pyreadstat, "read_xport" if kind == "xpt" else f"read_{kind}")
     # SAS transport files declare no encoding, and Latin-1 accepts every byte.
     options = {"output_format": "dict"} | ({"encoding": "latin1"} if kind == "xpt" else {})
-    names = read(io.BytesIO(data), metadataonly=True, **options)[1].column_names
+    names = read(str(path), metadataonly=True, **options)[1].column_names
     kept = [name for name in names if wanted(name)]
-    values = read(io.BytesIO(data), usecols=kept, **options)[0] if kept else {}
+    values = read(str(path), usecols=kept, **options)[0] if kept else {}
     frame = pl.DataFrame({name: list(cells) for name, cells in values.items()}, strict=False)
-    return _named(frame, wanted, names)
+    return _named(frame, names)

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import stat
 from pathlib import Path
 
 from microsim.inputs.errors import InputError
@@ -18,19 +19,24 @@ UNREADABLE = "\ufffd"
 SAVE_AS_UTF8 = "the file is not UTF-8 and its code page cannot be told; save it as UTF-8"
 
 
-def read_bytes(path: Path, limit: int) -> bytes:
-    """Read a file of at most `limit` bytes, with a one-line error if that fails."""
+def read_bytes(path: Path, limit: int, first: int = -1) -> bytes:
+    """Read a file of at most `limit` bytes, or its `first` few, with a one-line error if that fails."""
     try:
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            raise InputError(f"{path}: a file is needed, not a {'folder' if path.is_dir() else 'stream'}")
+        if status.st_size > limit:
+            raise too_large(path, limit)
         with path.open("rb") as file:
-            data = b"" if (size := path.stat().st_size) > limit else file.read(size or limit + 1)
+            return file.read(first)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file") from None
     except OSError as error:
-        cause = "it is a folder" if path.is_dir() else error.strerror
-        raise InputError(f"{path}: cannot be read: {cause}") from None
-    if max(size, len(data)) > limit:
-        raise InputError(f"{path}: the file is larger than the limit of {limit / MEGABYTE:g} MB")
-    return data
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+
+
+def too_large(path: Path, limit: int) -> InputError:
+    return InputError(f"{path}: its content is larger than the limit of {limit / MEGABYTE:,g} MB")
 
 
 def decode(data: bytes, path: Path) -> str:

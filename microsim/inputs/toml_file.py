@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,9 @@ from microsim.inputs.text import MEGABYTE, SAVE_AS_UTF8, UNREADABLE, decode, rea
 
 MAX_TOML_BYTES = 5 * MEGABYTE
 _HINTS = (
+    (r"^```", "delete this line, which is Markdown"),
     (r"[\u2018-\u201f«»]", 'replace the curly quotes with straight ones (")'),
-    (r"[\xa0\u2000-\u200b\u202f\u3000]", "replace the non-breaking or invisible space with a plain one"),
+    (r"[\u2000-\u200b\u202f\u3000]", "replace the unusual or invisible space with a plain one"),
     (r"[–—−]\s*\d", "replace the dash with a plain minus sign (-)"),
     (r'"[^"]*\\', "write a path with forward slashes, or in 'single quotes'"),
     (r"=\s*-?\d+(,\d+)+", "write numbers with a decimal point and no thousands separator"),
@@ -26,6 +28,8 @@ def read_toml(path: Path) -> dict[str, Any]:
     """Read TOML into plain data. Nothing in the file is ever run."""
     path = Path(path)
     text = decode(read_bytes(path, MAX_TOML_BYTES), path)
+    # Text pasted from a web page is spaced with non-breaking spaces, which TOML forbids.
+    text = unicodedata.normalize("NFC", text.replace("\xa0", " "))
     lines = text.split("\n")
     try:
         content = tomllib.loads(text)
@@ -33,6 +37,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: brackets are nested too deeply") from None
     except ValueError as error:
         raise InputError(_explain(path, lines, str(error))) from None
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty")
     if UNREADABLE in repr(content):  # in a comment it does no harm
         number = next((n for n, line in enumerate(lines, 1) if UNREADABLE in line.partition("#")[0]), 1)
         raise InputError(f"{path}, line {number}: {SAVE_AS_UTF8}")
@@ -42,7 +48,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 def _explain(path: Path, lines: list[str], message: str) -> str:
     cause, _, where = message.partition(" (at ")
     found = re.match(r"line (\d+)", where)
-    number = int(found[1]) if found else len(lines)
+    number = int(found[1]) if found else len("\n".join(lines).rstrip().split("\n"))
     line = lines[number - 1].strip(" \t")
     hint = next((f"; {fix}" for pattern, fix in _HINTS if re.search(pattern, line[:500])), "")
     if cause.startswith(("Cannot overwrite", "Cannot declare")):
