@@ -29,8 +29,8 @@ SCHEMA = pl.Schema(
 
 
 class Comparison(NamedTuple):
-    """One published number. It is `fitted` if it helped to set an input, so that agreement proves nothing;
-    `computed` if it did not; `unreproducible` if the source withholds what it takes, when `model` may be None.
+    """One published number. It is `fitted` if it helped to set an input, so agreement proves nothing;
+    `computed` if it did not; `unreproducible` if the source omits what it takes, when `model` may be None.
     """
 
     target: str

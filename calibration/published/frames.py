@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -21,8 +21,10 @@ PAPERS = DATA / "papers"
 BAND = ("age_from", "age_to")
 SEX = Column("sex", "sex", required=False)
 GROUP = Column("group", "text", required=False)
-AGES = Column("ages", "ages", aliases=("age", "age_group", "age_band"))
+AGES = Column("ages", "ages")
 YEAR = Column("year", "integer")
+ANY_AGES, ANY_YEAR = (replace(column, required=False) for column in (AGES, YEAR))
+_AGE_START = Column("age_start", "integer", required=False, minimum=0, aliases=("age_from",))
 SHOWN = 10  # problems listed for one rule
 
 _TYPES = {"text": pl.String, "sex": pl.String, "integer": pl.Int64, "number": pl.Float64, "share": pl.Float64}
@@ -41,13 +43,30 @@ class Table:
     columns: tuple[Column, ...]
     key: tuple[str, ...] = ()
 
-    def read(self, path: Path) -> pl.DataFrame:
-        """Read a file. Each row remembers where it came from, so that later errors can point to it."""
-        rows = read_table(path, self.columns)
-        return self.check(rows.with_columns(origin=pl.lit(f"{path}, row ") + pl.col("row").cast(pl.String)))
+    def read(self, path: Path, **only: str | int) -> pl.DataFrame:
+        """Read a file. Each row remembers where it came from, so that later errors can point to it.
+
+        `only` picks rows, such as one year's, by columns that the file may have.
+        """
+        columns = [ANY_AGES if column == AGES else column for column in self.columns]
+        columns += [Column(k, "text" if isinstance(v, str) else "integer", False) for k, v in only.items()]
+        columns += [_AGE_START] if ANY_AGES in columns else []
+        rows = read_table(path, columns)
+        rows = rows.with_columns(origin=pl.lit(f"{path}, row ") + pl.col("row").cast(pl.String))
+        for name, value in only.items():
+            rows = rows.filter(pl.col(name).fill_null(value) == value)
+            if rows.is_empty():
+                raise InputError(f"{path}: no row has {name} {value!r}")
+        if ANY_AGES in columns and rows["age_from"].is_null().all():
+            if rows["age_start"].is_not_null().all():
+                rows = rows.drop(BAND).rename({"age_start": "age_from"})
+                rows = rows.join(bands(sorted(set(rows["age_from"]))), on="age_from", maintain_order="left")
+            elif AGES in self.columns:
+                raise InputError(f"{path}: no column 'ages' (such as 35-39 or 75+), nor 'age_start'")
+        return self.check(rows)
 
     def check(self, frame: Frame) -> pl.DataFrame:
-        """Return the declared columns of a polars or pandas frame, typed and checked, with each row's origin."""
+        """The declared columns of a polars or pandas frame, typed and checked, with each row's origin."""
         rows = frame if isinstance(frame, pl.DataFrame) else _from_pandas(frame)
         if rows.is_empty():
             raise InputError(f"{self.name}: the table has no rows")
@@ -66,6 +85,8 @@ class Table:
             if column.required or column.blank or rows[column.name].null_count() < len(rows):
                 kept.append(_typed(rows, column))
         rows = rows.select(*kept, "origin")
+        if "age_from" not in rows.columns:
+            rows = rows.drop("age_to", strict=False)
         self._check_key(rows)
         return rows
 

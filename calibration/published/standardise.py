@@ -25,11 +25,11 @@ def standard_weights(rows: pl.DataFrame, standard: NDArray[np.float64]) -> pl.Se
 def standardise(
     rows: pl.DataFrame, rate: str, standard: NDArray[np.float64], *, all_ages: bool
 ) -> pl.DataFrame:
-    """Standardised rates by sex, group and year.
+    """Standardised rates by measure, sex, group and year.
 
     With `all_ages`, ages outside the rows count with a rate of zero; otherwise they are left out.
     """
     weight = pl.col("weight")
     asr = (weight * pl.col(rate)).sum() / (float(standard.sum()) if all_ages else weight.sum())
     weighted = rows.with_columns(standard_weights(rows, standard))
-    return total(weighted, ["sex", "group", "year"], asr.alias("asr_per_100k"))
+    return total(weighted, ["measure", "sex", "group", "year"], asr.alias("asr_per_100k"))

@@ -27,7 +27,7 @@ _FIXED = {
 
 
 def colours(labels: Iterable[str]) -> dict[str, str]:
-    """A colour for each label. Sexes and shipped groups always keep theirs; others take free ones in order."""
+    """A colour for each label. Sexes and shipped groups keep theirs; others take free ones in order."""
     labels = list(dict.fromkeys(labels))
     taken = {_FIXED.get(label.lower()) for label in labels}
     free = cycle([colour for colour in PALETTE if colour not in taken])

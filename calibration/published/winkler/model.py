@@ -1,6 +1,5 @@
 """Rate = never-smoker rate × mean relative risk of the same age group, a latency earlier."""
 
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -9,6 +8,7 @@ from scipy.optimize import least_squares
 
 from calibration.published.frames import (
     AGES,
+    ANY_YEAR,
     BAND,
     GROUP,
     PAPERS,
@@ -36,11 +36,10 @@ LATENCY_YEARS = 15
 STRATA = ("sex", "group", "year")
 
 _CATEGORY = Column("category", "text")
-_ANY_YEAR = replace(YEAR, required=False)
 _RATE = amount("deaths_per_100k")
 PREVALENCE = Table(
     "prevalence",
-    (SEX, GROUP, _ANY_YEAR, AGES, _CATEGORY, Column("share", "share")),
+    (SEX, GROUP, ANY_YEAR, AGES, _CATEGORY, Column("share", "share")),
     (*STRATA, "category", *BAND),
 )
 TREND = Table("trend", (SEX, GROUP, YEAR, Column("current_factor", "number", minimum=0.01)), STRATA)
@@ -48,8 +47,8 @@ RELATIVE_RISKS = Table(
     "relative risks", (SEX, _CATEGORY, AGES, amount("relative_risk")), ("sex", "category", "ages")
 )
 NEVER_SMOKER_RATES = Table("never-smoker rates", (SEX, GROUP, AGES, _RATE), ("sex", "group", "ages"))
-RATES = Table("rates", (SEX, GROUP, _ANY_YEAR, AGES, _RATE), (*STRATA, "ages"))
-POPULATION = Table("population", (SEX, GROUP, _ANY_YEAR, AGES, amount("population")), (*STRATA, "ages"))
+RATES = Table("rates", (SEX, GROUP, ANY_YEAR, AGES, _RATE), (*STRATA, "ages"))
+POPULATION = Table("population", (SEX, GROUP, ANY_YEAR, AGES, amount("population")), (*STRATA, "ages"))
 
 
 def scale(prevalence: Frame, trend: Frame) -> pl.DataFrame:
@@ -127,9 +126,9 @@ def deaths(rates: Frame, population: Frame) -> pl.DataFrame:
 def fit_never_smoker_rates(
     prevalence: Frame, observed: Frame, relative_risks: "Frame | None" = None, rounding: float = 0
 ) -> pl.DataFrame:
-    """The never-smoker curve, log-quadratic in age with a level for each sex, that best gives `observed` rates.
+    """The never-smoker curve, log-quadratic in age with a level for each sex, that best gives `observed`.
 
-    Least squares on log rates. `rounding` is the unit to which the rates were rounded: small ones then count less.
+    Least squares on log rates. `rounding` is the rates' last printed unit: small ones then count less.
     """
     targets = RATES.check(observed).drop("year", strict=False).rename({"deaths_per_100k": "observed"})
     reject(

@@ -111,7 +111,7 @@ def classify(survey: Frame) -> pl.DataFrame:
 def tabulate(classified: Frame, age_starts: Sequence[int] = AGE_STARTS) -> pl.DataFrame:
     """Weighted category shares by sex, group and age band. Younger respondents are left out.
 
-    Bands wider than five years serve a small survey; shares are then repeated over the five-year bands within.
+    Wider bands serve a small survey; their shares are repeated over the five-year bands within.
     """
     if not age_starts or any(a >= b for a, b in pairwise(age_starts)):
         raise InputError(f"age_starts: must be rising ages, not {list(age_starts)}")
