@@ -57,6 +57,8 @@ class Survey:
         if wrong := [unknown("stratum", name, _STRATA) for name in by if name not in _STRATA]:
             raise InputError(*wrong)
         people = self.people.with_columns(pl.lit("all").alias(n) for n in ("sex", "group") if n not in by)
+        if people["group"].is_null().all():
+            raise InputError(f"{self.mapping.source}: nobody has a group; check the mapping's group column")
         if "age" not in by:
             first, last = self.mapping.bands[0][0], self.mapping.bands[-1][1]
             people = people.with_columns(age_from=pl.lit(first, pl.Int64), age_to=pl.lit(last, pl.Int64))

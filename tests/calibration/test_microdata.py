@@ -81,6 +81,12 @@ def test_strata_split_the_people_and_never_seem_certain(tmp_path):
     assert current["error"].to_list() == pytest.approx([(0.4 * 0.6 / 5) ** 0.5] * 5)
 
 
+def test_an_empty_group_column_is_an_error_not_an_empty_result(tmp_path):
+    survey = read(tmp_path, RECORDS.split()[0] + "\n1,1,30,,1,1,10,16,")
+    with pytest.raises(InputError, match="nobody has a group"):
+        survey.targets()
+
+
 def test_only_what_was_asked_becomes_a_target(tmp_path):
     mapping = 'source="s"\nyear_column="y"\nage_bands=["15+"]\nage="age"\nsex="sex"\n'
     mapping += 'status={column="smokes", codes={current="Yes", never="No"}}'
