@@ -14,3 +14,24 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the reference data in ../shared/data is absent")
     return folder
+
+
+@pytest.fixture(scope="session")
+def south_africa():
+    from microsim import load_place
+
+    return load_place("south-africa")
+
+
+@pytest.fixture(scope="session")
+def study_of(south_africa):
+    """Build a small study: `study_of({"name": [policy, ...]}, agents=...)`."""
+    from microsim import Scenario, Study
+
+    def build(scenarios=None, **settings):
+        listed = [Scenario(name=name, policies=policies) for name, policies in (scenarios or {}).items()]
+        return Study(
+            **{"place": south_africa, "years": (2020, 2040), "agents": 30_000} | settings, scenarios=listed
+        )
+
+    return build

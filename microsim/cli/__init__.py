@@ -1,10 +1,12 @@
 """The `microsim` command. Each command imports its heavy libraries when it runs."""
 
 import sys
+import warnings
 from importlib.metadata import entry_points
 
 import typer
 
+from microsim.cli.run import run
 from microsim.inputs.errors import InputError
 
 
@@ -15,12 +17,14 @@ def build_app() -> typer.Typer:
     def microsim() -> None:
         """Simulate smoking, tobacco policy and lung cancer."""
 
+    app.command()(run)
     for plugin in sorted(entry_points(group="microsim.commands"), key=lambda plugin: plugin.name):
         plugin.load()(app)
     return app
 
 
 def main() -> None:
+    warnings.formatwarning = lambda message, *_, **__: f"note: {message}\n"
     try:
         build_app()()
     except InputError as error:

@@ -1,0 +1,52 @@
+"""What the commands show in a terminal."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import polars as pl
+from rich import box
+from rich.console import Console
+from rich.progress import Progress
+from rich.table import Table
+from rich.text import Text
+
+from microsim.outcomes.outcomes import Outcomes
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    with Progress(console=Console(stderr=True)) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def print_summary(outcomes: Outcomes) -> None:
+    first, last = outcomes.info["study"]["years"]
+    everyone = (pl.col("sex") == "all") & (pl.col("group") == "all")
+    final = outcomes.yearly.filter(everyone, year=last).rows_by_key(
+        ["scenario", "metric"], named=True, unique=True
+    )
+    effects = outcomes.effects.filter(everyone).rows_by_key(["scenario", "metric"], named=True, unique=True)
+    title = f"{outcomes.info['place']['title']}, {first}-{last}, {outcomes.info['agents']:,} agents"
+    sources = (
+        "Monte Carlo and parameter uncertainty"
+        if outcomes.info["study"]["draws"]
+        else "Monte Carlo error only"
+    )
+    table = Table(title=Text(title), caption=f"95% intervals: {sources}", box=box.SIMPLE_HEAD)
+    table.add_column("Scenario")
+    for heading in (f"Smoking\nin {last}", "Lung cancer\ndeaths averted", "Life years\ngained"):
+        table.add_column(heading, justify="right")
+    for scenario in outcomes.yearly["scenario"].unique(maintain_order=True):
+        rows = [
+            effects.get((scenario, metric)) for metric in ("lung_cancer_deaths_averted", "life_years_gained")
+        ]
+        table.add_row(
+            Text(scenario),
+            f"{final[scenario, 'current_prevalence']['value']:.1%}",
+            *(
+                f"{row['value']:,.0f}\n[dim]{row['lower']:,.0f} to {row['upper']:,.0f}" if row else ""
+                for row in rows
+            ),
+        )
+    Console().print(table)

@@ -1,0 +1,49 @@
+"""`microsim run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from microsim.inputs.shipped import ROOT
+
+MAIN_STUDY = ROOT / "runs" / "south-africa.toml"
+
+
+def run(
+    study_file: Annotated[
+        Path | None,
+        typer.Argument(metavar="[STUDY.toml]", help="Default: a tax and quit help in South Africa."),
+    ] = None,
+    place: Annotated[str | None, typer.Option(metavar="NAME|DIR", help="Replaces the study's place.")] = None,
+    agents: Annotated[str | None, typer.Option(metavar="N|full", help="Agents in each scenario.")] = None,
+    seed: Annotated[int | None, typer.Option(help="Fixes every random number.")] = None,
+    draws: Annotated[int | None, typer.Option(help="Draws of parameters and effect sizes.")] = None,
+    workers: Annotated[int | None, typer.Option(help="Threads. Default: one a core.")] = None,
+    engine: Annotated[str, typer.Option(metavar="fast|mesa", help="Both give the same lives.")] = "fast",
+    people: Annotated[bool, typer.Option("--people", help="Also write a row for each agent.")] = False,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: runs/output/STUDY.")] = None,
+) -> None:
+    """Simulate a study, and write its tables and report."""
+    from microsim import api
+    from microsim.cli.console import print_summary, progress_bar
+    from microsim.model.study import Study
+
+    number = agents and agents.replace(",", "").replace("_", "")
+    given = {
+        "place": place,
+        "agents": int(number) if number and number.isdecimal() else agents,
+        "seed": seed,
+        "draws": draws,
+    }
+    settings = {name: value for name, value in given.items() if value is not None}
+    if study_file or place in (None, MAIN_STUDY.stem):
+        study = Study.from_file(study_file or MAIN_STUDY, **settings)
+    else:
+        study = Study.parse(settings, "options")
+    out = out or Path("runs", "output", study_file.stem if study_file else study.place.name)
+    with progress_bar("Simulating") as progress:
+        results = api.run(study, engine=engine, workers=workers, people=people, progress=progress)  # type: ignore[arg-type]
+    results.save(out)
+    print_summary(results)
+    typer.echo(f"Report: {out / 'report.html'}")

@@ -1,0 +1,89 @@
+"""The sample of agents: how many each cell has, what they die of, and how many people each stands for."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from microsim.engine.twin import cohort_twin
+from microsim.inputs.demography import MAX_AGE, SEXES
+from microsim.inputs.errors import InputError
+from microsim.model.behaviour import AGES
+from microsim.model.place import Place
+from microsim.model.rates import Floats
+from microsim.model.rules import Rules
+from microsim.model.study import Study
+
+FEWEST_AGENTS_A_CELL = 2  # the fewest that have a variance
+
+
+class Cohorts(NamedTuple):
+    """Some cells, that is birth cohorts of one sex and group."""
+
+    birth_year: np.ndarray  # [cohort]
+    first_id: np.ndarray  # [cohort] its agents' ids count up from here
+    agents: np.ndarray  # [cohort]
+    other_deaths: Floats  # [cohort, age] a never-smoker's rate
+    other_deaths_per_harm: Floats  # [cohort, age]
+    never_smoker_lung_cancer_deaths: Floats  # [cohort, age] per person-year
+    weight: Floats  # [cohort, age] people per agent
+
+
+def birth_years(study: Study) -> np.ndarray:
+    """Every cohort with a member alive in the study's years."""
+    return np.arange(study.years[0] - MAX_AGE, study.years[1] + 1)
+
+
+def allocate(study: Study) -> np.ndarray:
+    """Agents by [stratum, cohort].
+
+    Within a sex and group they follow each cohort's largest size in the study's years. Between them
+    they follow the square root of size, which gives small groups more than their share.
+    """
+    born = birth_years(study)
+    year = born[:, None] + AGES
+    reported = (study.years[0] <= year) & (year <= study.years[1])
+    size = np.array(
+        [(study.place.population(*stratum, born) * reported).max(1) for stratum in study.place.strata]
+    )
+    if study.agents == "full":
+        return np.maximum(size.round().astype(np.int64), FEWEST_AGENTS_A_CELL)
+    share = (size / np.sqrt(size.sum(axis=1, keepdims=True))).ravel()
+    spare = max(study.agents - FEWEST_AGENTS_A_CELL * size.size, 0)
+    running_total = np.round(spare * share.cumsum() / share.sum()).astype(np.int64)
+    return FEWEST_AGENTS_A_CELL + np.diff(running_total, prepend=0).reshape(size.shape)
+
+
+def build_cohorts(
+    place: Place,
+    sex: str,
+    group: str,
+    born: np.ndarray,
+    agents: np.ndarray,
+    rules: Rules,
+    years: tuple[int, int],
+) -> Cohorts:
+    twin = cohort_twin(place, sex, group, born, years[1])
+    if (twin.never_smoker_other_deaths < 0).any():
+        raise InputError(
+            f"{place.folder}: lung cancer deaths of {sex}, {group} exceed the life table's deaths"
+        )
+    # Before the first year, deaths that strike smokers and others alike would only waste agents:
+    # leaving them out changes no distribution among the living, and the weights allow for it.
+    year = born[:, None] + AGES
+    other_deaths = np.where(year >= years[0], twin.never_smoker_other_deaths, 0)
+    survival = twin.survival * np.exp(twin.never_smoker_other_deaths - other_deaths)
+    alive = np.cumprod(np.insert(survival[:, :-1], 0, 1, axis=1), axis=1)
+    person_years = agents[:, None] * alive * (1 + survival) / 2
+    reported = (years[0] <= year) & (year <= years[1])
+    cell = (SEXES.index(sex) * 64 + place.groups.index(group)) * 4096 + born.astype(np.int64)
+    return Cohorts(
+        birth_year=born.astype(np.int64),
+        first_id=cell << 32,
+        agents=agents.astype(np.int64),
+        other_deaths=other_deaths.astype(np.float32),
+        other_deaths_per_harm=(twin.never_smoker_other_deaths * rules.other_excess).astype(np.float32),
+        never_smoker_lung_cancer_deaths=np.ascontiguousarray(twin.never_smoker_lung_cancer_deaths),
+        weight=np.divide(
+            place.population(sex, group, born), person_years, np.zeros(year.shape), where=reported
+        ),
+    )

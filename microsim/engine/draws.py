@@ -1,0 +1,33 @@
+"""Random numbers that depend only on the seed, the person, the decision and the occasion.
+
+No scenario, block or worker can shift another's numbers, so a person meets the same luck under
+every policy.
+"""
+
+from math import log
+
+GOLDEN = 0x9E3779B97F4A7C15
+MIX_1, MIX_2 = 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
+_MASK = 2**64 - 1
+
+# Decisions. A policy adds 256 × its key to the last two.
+RANK, BEHAVIOUR, ONSET, FATALITY, DEATH, CAUSE, COVERAGE, ONE_OFF_QUIT = range(8)
+
+
+def _mix(bits: int) -> int:
+    """The splitmix64 finaliser."""
+    bits &= _MASK
+    bits = (bits ^ bits >> 30) * MIX_1 & _MASK
+    bits = (bits ^ bits >> 27) * MIX_2 & _MASK
+    return bits ^ bits >> 31
+
+
+def uniform(seed: int, person: int, decision: int, occasion: int = 0) -> float:
+    """A number strictly between 0 and 1."""
+    stream = _mix(_mix(_mix(seed + GOLDEN) + decision) + occasion)
+    return ((_mix(stream + person * GOLDEN) >> 33) + 0.5) / 2**31
+
+
+def exponential(seed: int, person: int, decision: int, occasion: int = 0) -> float:
+    """How much rate a person can bear before an event happens."""
+    return -log(uniform(seed, person, decision, occasion))

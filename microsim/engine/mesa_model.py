@@ -1,0 +1,136 @@
+"""The population as a Mesa model."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import mesa
+import numpy as np
+
+from microsim.engine import tallies as t
+from microsim.engine.cohorts import Cohorts, allocate, birth_years, build_cohorts
+from microsim.engine.person import Person, Tables
+from microsim.engine.weighting import add_weighted
+from microsim.inputs.demography import MAX_AGE
+from microsim.inputs.errors import InputError, unknown
+from microsim.model.levers import build_levers
+from microsim.model.rules import Rules, build_rules
+from microsim.model.study import BASELINE, Study
+
+
+class SmokingModel(mesa.Model):
+    """One scenario of a study. A step is a year; the model starts just before the study's first year.
+
+    `agents` holds the living, and `people` everyone who was ever born.
+    """
+
+    person_class: type[Person] = Person
+
+    def __init__(
+        self,
+        study: Study,
+        scenario_name: str = BASELINE,
+        *,
+        seed: int | None = None,
+        _tables: Sequence[Tables] | None = None,
+    ) -> None:
+        self.study = study if seed is None else study.changed(seed=seed)
+        super().__init__(rng=self.study.seed)
+        if scenario_name not in study.policies:
+            raise InputError(unknown("scenario", scenario_name, study.policies))
+        self.scenario_name = scenario_name
+        self.people: list[Person] = []
+        self.years_lived = 0
+        self._tables = _tables or self._build_tables()
+        self._tallies = [t.empty_tallies(1, study.years, t.BATCHES) for _ in self._tables]
+        self._cells: dict[tuple[int, int], list[Person]] = {}
+        self._counts = np.zeros((t.BATCHES * len(t.EXPOSURES), len(t.MEASURES)), np.int64)
+        self.datacollector = mesa.DataCollector(
+            model_reporters={
+                "year": "year",
+                "population": lambda model: model.total("person_years"),
+                "current_prevalence": SmokingModel.current_prevalence,
+                "lung_cancer_deaths": lambda model: model.total("expected_lung_deaths"),
+            }
+        )
+        self.year = study.years[0] - MAX_AGE - 1
+        while self.year < study.years[0] - 1:
+            self._live_year()
+
+    def step(self) -> None:
+        if self.year < self.study.years[1]:
+            self._live_year()
+            self.datacollector.collect(self)
+        self.running = self.year < self.study.years[1]
+
+    def total(self, measure: str) -> float:
+        """This year's total of one of the tallied measures, in people."""
+        return float(self._this_year()[..., t.MEASURES.index(measure)].sum())
+
+    def current_prevalence(self) -> float:
+        """Current smokers as a share of those aged 15 or more."""
+        adults = self._this_year()[15 // 5 :, ..., t.PERSON_YEARS].sum(axis=(0, 1))
+        return float(adults[t.FIRST_SMOKING : t.RECENT_QUITTER].sum() / adults.sum())
+
+    def _this_year(self) -> Any:
+        return sum(tallies[0, max(self.year - self.study.years[0], 0)] for tallies in self._tallies)
+
+    def _live_year(self) -> None:
+        self.year += 1
+        for stratum, tables in enumerate(self._tables):
+            for cohort in np.flatnonzero(tables.cohorts.birth_year == self.year).tolist():
+                indices = range(tables.cohorts.agents[cohort])
+                self._cells[stratum, cohort] = [self.person_class(self, tables, cohort, i) for i in indices]
+                self.people += self._cells[stratum, cohort]
+        for (stratum, cohort), living in list(self._cells.items()):
+            for person in living:
+                person.step()
+                if not person.alive or person.age == MAX_AGE:
+                    person.remove()
+            self.years_lived += len(living)
+            living[:] = [person for person in living if person.alive and person.age < MAX_AGE]
+            self._weigh(stratum, cohort)
+            if not living:
+                del self._cells[stratum, cohort]
+
+    def _weigh(self, stratum: int, cohort: int) -> None:
+        offset = self.year - self.study.years[0]
+        if offset >= 0:
+            this_year = self._tallies[stratum][:, offset : offset + 1]
+            add_weighted(
+                self._counts[None, None], self._tables[stratum].cohorts, cohort, self.year, this_year
+            )
+        self._counts[:] = 0
+
+    def _build_tables(self) -> list[Tables]:
+        study, born = self.study, birth_years(self.study)
+        tables = []
+        for (sex, group), agents in zip(study.place.strata, allocate(study), strict=True):
+            rules = build_rules(study.place, sex, group, born).single_precision()
+            cohorts = build_cohorts(study.place, sex, group, born, agents, rules, study.years)
+            levers = build_levers([study.policies[self.scenario_name]], rules, sex, group, born)
+            tables.append(Tables(sex, group, rules, cohorts, levers))
+        return tables
+
+
+def simulate(
+    study: Study,
+    sex: str,
+    group: str,
+    rules: Rules,
+    cohorts: Cohorts,
+    tallies: np.ndarray,
+    records: np.ndarray,
+) -> np.ndarray:
+    """Do with Mesa agents what `kernel.simulate` does with columns."""
+    lived = np.zeros(len(tallies), np.int64)
+    for scenario, (name, policies) in enumerate(study.policies.items()):
+        levers = build_levers([policies], rules, sex, group, cohorts.birth_year)
+        model = SmokingModel(study, name, _tables=[Tables(sex, group, rules, cohorts, levers)])
+        while model.year < study.years[1]:
+            model._live_year()
+        batches = model._tallies[0][0]
+        tallies[scenario] = batches if tallies.shape[3] > 1 else batches.sum(axis=2, keepdims=True)
+        if records.size:
+            records[scenario] = [person._record() for person in model.people]
+        lived[scenario] = model.years_lived
+    return lived

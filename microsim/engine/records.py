@@ -1,0 +1,56 @@
+"""What is kept of each life: the person as they were at death, or at the end of the last year."""
+
+import numpy as np
+import polars as pl
+
+from microsim.engine.cohorts import Cohorts
+from microsim.model.rules import STATUSES
+
+CANCER_STATES = ("none", "cured", "fatal")
+NO_CANCER, CURED, FATAL = 0, 1, 2
+CAUSES = (None, "other", "lung_cancer")
+ALIVE, OTHER_CAUSE, LUNG_CANCER = 0, 1, 2
+
+_COUNTS = ("index", "status", "start_age", "years_smoked", "quit_age", "quits", "relapses")
+_OUTCOMES = ("cancer", "onset_age", "cause", "last_age", "reached")
+_AMOUNTS = ("cigarettes_per_day", "pack_years", "onset_rate")
+RECORD = np.dtype([(name, "i4") for name in _COUNTS + _OUTCOMES] + [(name, "f4") for name in _AMOUNTS])
+
+
+def people_frame(records: np.ndarray, cohorts: Cohorts, sex: str, group: str) -> pl.DataFrame:
+    """One scenario's records, in the order of `cohorts`, with names for codes and nulls for "never"."""
+    cohort = np.repeat(np.arange(len(cohorts.agents)), cohorts.agents)
+    columns = {name: records[name] for name in _COUNTS + _OUTCOMES + _AMOUNTS}
+    frame = pl.DataFrame(columns).with_columns(
+        id=cohorts.first_id[cohort] + records["index"],
+        birth_year=cohorts.birth_year[cohort].astype(np.int32),
+        weight=cohorts.weight[cohort, records["last_age"]],
+    )
+    status, age, born = pl.col("status"), pl.col("last_age"), pl.col("birth_year")
+
+    def named(column: str, *names: str | None) -> pl.Expr:
+        return pl.lit(pl.Series(names, dtype=pl.String)).gather(pl.col(column))
+
+    return frame.select(
+        "id",
+        pl.lit(sex).alias("sex"),
+        pl.lit(group).alias("group"),
+        "birth_year",
+        age=age,
+        status=named("status", *STATUSES),
+        start_age=pl.when(status > 0).then("start_age"),
+        cigarettes_per_day="cigarettes_per_day",
+        years_smoked="years_smoked",
+        pack_years="pack_years",
+        quit_age=pl.when(pl.col("quits") > 0).then("quit_age"),
+        years_since_quit=pl.when(status == STATUSES.index("former")).then(age - pl.col("quit_age")),
+        quits="quits",
+        relapses="relapses",
+        lung_cancer=named("cancer", *CANCER_STATES),
+        lung_cancer_year=pl.when(pl.col("cancer") != NO_CANCER).then(born + pl.col("onset_age")),
+        lung_cancer_rate="onset_rate",
+        death_year=pl.when(pl.col("cause") != ALIVE).then(born + age),
+        cause_of_death=named("cause", *CAUSES),
+        reached=pl.col("reached") > 0,
+        weight="weight",
+    )

@@ -1,0 +1,133 @@
+"""A place's numbers. Each is a constant or a curve, by sex and group, with its source."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from microsim.inputs.errors import InputError
+from microsim.model.rates import Floats
+
+KINDS = ("published", "fitted", "assumed")
+
+
+class Definition(NamedTuple):
+    meaning: str
+    axis: Literal["age", "year", "birth_year", "years_quit"] | None = None
+    minimum: float = 0
+    maximum: float = 1000
+    logarithmic: bool = False  # interpolate the logarithm
+
+
+DEFINITIONS = {
+    "ever_smoking": Definition(
+        "Share of a cohort who start, before `initiation_trend`", "birth_year", 0, 0.999
+    ),
+    "initiation_trend": Definition("Multiplier of the starting rate", "year"),
+    "start_age_mean": Definition("Mean age at starting", "birth_year", 10, 35),
+    "start_age_spread": Definition("Standard deviation of log(start age − 7)", None, 0.05, 1.5),
+    "cessation": Definition("Yearly rate of quitting for a year or more, at the mean dose", "year", 0, 5),
+    "cessation_by_age": Definition("Multiplier of the quitting rate", "age"),
+    "cessation_dose_gradient": Definition(
+        "g in the quitting multiplier ((1 + dose / mean) / 2)^−g", None, 0, 3
+    ),
+    "relapse": Definition("Yearly probability of relapse; read up to 15 years", "years_quit", 0, 0.999),
+    "cigarettes_per_day": Definition("Smokers' mean dose, before the two multipliers", None, 0.1, 60),
+    "dose_by_age": Definition("Multiplier of dose", "age", 0, 3),
+    "dose_trend": Definition("Multiplier of dose", "year", 0, 3),
+    "dose_shape": Definition("Shape of the gamma distribution of dose", None, 0.3, 1e6),
+    "never_smoker_lung_cancer": Definition(
+        "Never-smokers' cases per 100,000 a year", "age", 1e-6, 5000, True
+    ),
+    "lung_cancer_scale": Definition("Multiplier of the risk model's excess"),
+    "lung_cancer_dose_power": Definition("Doll-Peto power of (cigarettes a day + 6)", None, 0.1, 4),
+    "lung_cancer_duration_power": Definition("Doll-Peto power of (years smoked − 3.5)", None, 1, 7),
+    "lung_cancer_fatality": Definition("Share of cases that are never cured", None, 0, 1),
+    "lung_cancer_death_rate": Definition("Yearly rate of dying of an uncured lung cancer", None, 0.05, 2),
+    "other_death_relative_risk": Definition(
+        "Other deaths of a mean smoker against a never-smoker", None, 1, 6
+    ),
+    "other_death_by_age": Definition("Share of that excess that applies", "age", 0, 1),
+    "other_death_fade": Definition("Yearly rate at which that excess fades after quitting", None, 0.05, 5),
+    "quitters_answering_never": Definition(
+        "Share of those quit five years or more who tell a survey that they never smoked", "year", 0, 1
+    ),
+}
+
+
+class Key(NamedTuple):
+    """Names one number. `at` is its position on the curve's axis, or None for a constant."""
+
+    name: str
+    sex: str = "all"
+    group: str = "all"
+    at: float | None = None
+
+
+@dataclass(frozen=True)
+class Parameter:
+    value: float
+    kind: str
+    source: str
+
+
+def out_of_range(name: str, value: float) -> str | None:
+    definition = DEFINITIONS[name]
+    if definition.minimum <= value <= definition.maximum:
+        return None
+    return f"{name} is {value:g}, outside {definition.minimum:g} to {definition.maximum:g}"
+
+
+@dataclass(frozen=True)
+class Stratum:
+    """The parameters of one sex and group."""
+
+    sex: str
+    group: str
+    knots: Mapping[str, tuple[Floats, Floats]]
+
+    def __getitem__(self, name: str) -> float:
+        return float(self.knots[name][1][0])
+
+    def curve(self, name: str, at: ArrayLike) -> Floats:
+        """Straight between the given points, and level beyond the first and the last."""
+        positions, values = self.knots[name]
+        points = np.asarray(at, dtype=float)
+        if DEFINITIONS[name].logarithmic:
+            return np.exp(np.interp(points, positions, np.log(values)))
+        return np.interp(points, positions, values)
+
+
+@dataclass(frozen=True)
+class Parameters:
+    rows: Mapping[Key, Parameter]
+
+    def stratum(self, sex: str, group: str) -> Stratum:
+        """Each name from its most specific rows: sex and group, then group, then sex, then all."""
+        points: dict[tuple[str, str, str], list[tuple[float, float]]] = {}
+        for key, row in self.rows.items():
+            points.setdefault(key[:3], []).append((key.at or 0, row.value))
+        knots = {}
+        for name in DEFINITIONS:
+            scopes = [(name, sex, group), (name, "all", group), (name, sex, "all"), (name, "all", "all")]
+            scope = next((scope for scope in scopes if scope in points), None)
+            if scope is None:
+                raise InputError(f"no value of {name} for sex {sex}, group {group}")
+            positions, values = np.array(sorted(points[scope]), dtype=float).T
+            knots[name] = (positions, values)
+        return Stratum(sex, group, knots)
+
+    def with_values(self, values: Mapping[Key, float]) -> "Parameters":
+        """New values for rows that exist, such as one posterior draw."""
+        changed = {key: replace(self.rows[key], value=value) for key, value in values.items()}
+        return Parameters({**self.rows, **changed})
+
+    def overridden(self, rows: Mapping[Key, Parameter]) -> "Parameters":
+        """Drop every row of the names in `rows`, then add `rows`."""
+        return Parameters({**self.without(key.name for key in rows).rows, **rows})
+
+    def without(self, names: Iterable[str]) -> "Parameters":
+        dropped = set(names)
+        return Parameters({key: row for key, row in self.rows.items() if key.name not in dropped})

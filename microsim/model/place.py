@@ -1,0 +1,47 @@
+"""A place: its people, their smoking and their risks."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from microsim.inputs.demography import FIRST_YEAR, LAST_YEAR, SEXES, Demography
+from microsim.model.behaviour import AGES
+from microsim.model.parameters import Key, Parameters
+from microsim.model.rates import Floats
+from microsim.model.risk import RiskModel
+
+
+@dataclass(frozen=True, eq=False)
+class Place:
+    name: str
+    title: str
+    country: str
+    groups: tuple[str, ...]
+    demography: Demography = field(repr=False)
+    parameters: Parameters = field(repr=False)
+    risk_model: RiskModel
+    folder: Path
+    notes: tuple[str, ...] = ()  # limits that every report repeats
+    draws: tuple[Mapping[Key, float], ...] = field(default=(), repr=False)  # posterior parameter sets
+
+    @property
+    def strata(self) -> list[tuple[str, str]]:
+        return [(sex, group) for sex in SEXES for group in self.groups]
+
+    def with_values(self, values: Mapping[Key, float]) -> "Place":
+        return replace(self, parameters=self.parameters.with_values(values))
+
+    def population(self, sex: str, group: str, birth_years: np.ndarray) -> Floats:
+        """Official mid-year population by [cohort, age]."""
+        return self._along_cohorts(self.demography.population, sex, group, birth_years)
+
+    def death_rate(self, sex: str, group: str, birth_years: np.ndarray) -> Floats:
+        """The life table's deaths per person-year by [cohort, age]."""
+        return self._along_cohorts(self.demography.death_rate, sex, group, birth_years)
+
+    def _along_cohorts(self, table: Floats, sex: str, group: str, birth_years: np.ndarray) -> Floats:
+        # The oldest cohorts grew up before the tables begin, and take the first year's values.
+        years = np.clip(birth_years[:, None] + AGES, FIRST_YEAR, LAST_YEAR)
+        return table[SEXES.index(sex), self.groups.index(group)][years - FIRST_YEAR, AGES]

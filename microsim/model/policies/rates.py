@@ -1,0 +1,21 @@
+"""A policy stated directly as its effects."""
+
+from pydantic import Field
+
+from microsim.model.policy import Cells, Effects, Multiplier, Policy, Share
+
+
+class Rates(Policy):
+    """Multiply any of the named rates, or make a share of smokers quit for good."""
+
+    name = "rates"
+
+    initiation: Multiplier = Field(default=1, description="Multiplier of the starting rate")
+    cessation: Multiplier = Field(default=1, description="Multiplier of the quitting rate")
+    relapse: Multiplier = Field(default=1, description="Multiplier of the relapse rate")
+    dose: Multiplier = Field(default=1, description="Multiplier of cigarettes a day")
+    lung_cancer_death: Share = Field(default=1, description="Multiplier of the chance that a case is fatal")
+    quit: Share = Field(default=0, description="Share of smokers who quit for good when it starts")
+
+    def effects(self, cells: Cells) -> Effects:
+        return Effects._make(getattr(self, rate) for rate in Effects._fields)

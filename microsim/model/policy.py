@@ -1,0 +1,87 @@
+"""What every policy has: a time, a target, and effects on named rates."""
+
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, NonNegativeFloat, computed_field, model_validator
+
+from microsim.model.rates import Floats
+from microsim.model.settings import Settings
+from microsim.model.targeting import Target
+
+Share = Annotated[float, Field(ge=0, le=1)]
+Multiplier = Annotated[float, Field(ge=0, le=100)]
+
+
+class Cells(NamedTuple):
+    """The people of one sex and group for whom a policy states its effects. Arrays are [cohort, age]."""
+
+    sex: str
+    group: str
+    age: np.ndarray
+    year: np.ndarray
+
+    @property
+    def birth_year(self) -> np.ndarray:
+        return self.year - self.age
+
+
+class Effects(NamedTuple):
+    """Multipliers of named rates at full strength, and a one-off quit. Numbers, or arrays like `Cells`."""
+
+    initiation: float | Floats = 1.0
+    cessation: float | Floats = 1.0
+    relapse: float | Floats = 1.0
+    dose: float | Floats = 1.0
+    lung_cancer_death: float | Floats = 1.0  # multiplies the chance that a new case is fatal
+    quit: float | Floats = 0.0  # share of smokers who have by now quit for good; each rise makes more quit
+
+
+class Policy(Settings):
+    """Subclass this, set `name`, add fields and write `effects`. Study files can then use it as a `type`."""
+
+    name: ClassVar[str]
+    types: ClassVar[dict[str, type["Policy"]]] = {}
+
+    start: int = Field(description="First year in force")
+    end: int | None = Field(default=None, description="Last year in force")
+    ramp_years: int = Field(default=1, ge=1, description="Years until full strength, in equal steps")
+    fade: Share = Field(default=0, description="Share of the effect lost each year")
+    coverage: Share = Field(
+        default=1, description="Share of the target ever reached; the same people each year"
+    )
+    cost_per_person_year: NonNegativeFloat = Field(
+        default=0, le=1e9, description="Programme cost of one person reached for one year"
+    )
+    target: Target = Field(default=Target(), description="Whom it selects; by default everyone")
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        if not hasattr(cls, "name"):
+            cls.name = cls.__name__
+        if "name" in vars(cls):
+            Policy.types[cls.name] = cls
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def type(self) -> str:
+        return self.name
+
+    @model_validator(mode="after")
+    def _ends_after_it_starts(self) -> Self:
+        if self.end is not None and self.end < self.start:
+            raise ValueError(f"end ({self.end}) is before start ({self.start})")
+        return self
+
+    def effects(self, cells: Cells) -> Effects:
+        raise NotImplementedError
+
+    def sampled(self, rng: np.random.Generator) -> Self:
+        """This policy with effect sizes drawn from their uncertainty."""
+        return self
+
+    def strength(self, year: np.ndarray) -> Floats:
+        """The share of the full effect in force: a multiplier m becomes 1 + (m − 1) × strength."""
+        elapsed = np.maximum(year - self.start, 0)
+        in_force = (year >= self.start) & (year <= (self.end or np.inf))
+        return in_force * np.minimum((elapsed + 1) / self.ramp_years, 1) * (1 - self.fade) ** elapsed

@@ -1,0 +1,85 @@
+"""Everything that decides a life without a policy, as the tables that all three views read."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from microsim.inputs.errors import InputError
+from microsim.model.behaviour import AGES, behaviour
+from microsim.model.dose import quit_factors, relative_doses
+from microsim.model.place import Place
+from microsim.model.rates import Floats, to_rate
+
+NEVER, CURRENT, FORMER = 0, 1, 2
+STATUSES = ("never", "current", "former")
+
+QUIT_YEARS = 15  # tables by years since quitting end here
+RECENT_QUIT_YEARS = 5
+DOSE_STEPS = 8  # entries of `dose_response` per cigarette a day
+TOP_DOSE = 200  # its last entry stands for all higher doses
+
+
+class Rules(NamedTuple):
+    """For the given cohorts of one sex and group. Rates are per year."""
+
+    initiation: Floats  # [cohort, age]
+    cessation: Floats  # [cohort, age]
+    dose: Floats  # [cohort, age] cigarettes a day at relative dose 1
+    relapse: Floats  # [years since quitting]
+    relative_dose: Floats  # [rank]
+    quit_factor: Floats  # [rank]
+    never_smoker_onset: Floats  # [age]
+    dose_response: Floats  # [cigarettes a day × DOSE_STEPS]
+    duration_gain: Floats  # [years smoked so far]
+    onset_by_age: Floats  # [age]
+    after_quitting: Floats  # [years since quitting]
+    fatality: float
+    fatal_death_rate: float
+    other_excess: Floats  # [age] relative risk of other deaths, less 1, per unit of harm
+    harm_per_root_dose: float  # a smoker's harm is this × √(cigarettes a day); 1 for the mean smoker
+    harm_kept: float  # share of harm left after each year without smoking
+
+    def single_precision(self) -> "Rules":
+        """Agents compute in float32, so that the Mesa model and the kernel round alike."""
+        return Rules._make(np.asarray(field, dtype=np.float32)[()] for field in self)
+
+
+def build_rules(place: Place, sex: str, group: str, birth_years: np.ndarray) -> Rules:
+    parameters = place.parameters.stratum(sex, group)
+    risk = place.risk_model(parameters)
+    years_quit = np.arange(QUIT_YEARS + 1.0)
+    relative_dose = relative_doses(parameters["dose_shape"])
+    rules = Rules(
+        *behaviour(parameters, birth_years),
+        relapse=to_rate(parameters.curve("relapse", years_quit)),
+        relative_dose=relative_dose,
+        quit_factor=quit_factors(relative_dose, parameters["cessation_dose_gradient"]),
+        never_smoker_onset=parameters.curve("never_smoker_lung_cancer", AGES) / 1e5,
+        dose_response=risk.dose(np.arange(TOP_DOSE * DOSE_STEPS + 1) / DOSE_STEPS),
+        duration_gain=np.diff(risk.duration(np.arange(len(AGES) + 1.0))),
+        onset_by_age=parameters["lung_cancer_scale"] * risk.age(AGES.astype(float)),
+        after_quitting=risk.after_quitting(years_quit),
+        fatality=parameters["lung_cancer_fatality"],
+        fatal_death_rate=parameters["lung_cancer_death_rate"],
+        other_excess=(parameters["other_death_relative_risk"] - 1)
+        * parameters.curve("other_death_by_age", AGES),
+        harm_per_root_dose=1 / np.sqrt(parameters["cigarettes_per_day"] * relative_dose).mean(),
+        harm_kept=np.exp(-parameters["other_death_fade"]),
+    )
+    _check_risk(rules)
+    return rules
+
+
+def _check_risk(rules: Rules) -> None:
+    """Smoking more must never lower risk, and quitting must never raise it."""
+    never_negative = {
+        "dose must be at least 0 and must not fall": np.diff(rules.dose_response, prepend=0),
+        "duration must not fall": rules.duration_gain,
+        "age must be at least 0": rules.onset_by_age,
+        "after_quitting must stay within 0 to 1 and must not rise": -np.diff(
+            rules.after_quitting, prepend=1, append=0
+        ),
+    }
+    for rule, values in never_negative.items():
+        if not np.all(np.isfinite(values) & (values >= -1e-12)):
+            raise InputError(f"risk model: {rule}")

@@ -1,0 +1,149 @@
+"""A study: a place, a span of years and the scenarios to compare with the baseline."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import tomli_w
+from pydantic import (
+    BeforeValidator,
+    Field,
+    InstanceOf,
+    PlainSerializer,
+    SerializeAsAny,
+    model_validator,
+)
+
+import microsim.model.policies  # noqa: F401  (registers the built-in types)
+from microsim.inputs.demography import MAX_AGE
+from microsim.inputs.errors import InputError, unknown
+from microsim.inputs.toml_file import read_toml
+from microsim.model.place import Place
+from microsim.model.place_folder import PLACES, built_in_places, load_place
+from microsim.model.policy import Policy
+from microsim.model.settings import Settings
+
+BASELINE = "baseline"
+MAX_AGENTS = 4_000_000_000
+MAX_SCENARIOS = 200
+MAX_POLICIES = 100
+MAX_DRAWS = 2000
+
+
+def _policy(given: Any) -> Any:
+    if not isinstance(given, Mapping):
+        return given
+    fields = dict(given)
+    if "type" not in fields:
+        raise ValueError(f"key 'type' is required; choose from {', '.join(Policy.types)}")
+    name = fields.pop("type")
+    if not isinstance(name, str) or name not in Policy.types:
+        raise ValueError(unknown("policy type", name, Policy.types))
+    return Policy.types[name].model_validate(fields)
+
+
+def _place(given: Any) -> Any:
+    return load_place(given) if isinstance(given, str | Path) else given
+
+
+def _agents(given: Any) -> Any:
+    if given == "full" or (isinstance(given, int | float) and 1 <= given <= MAX_AGENTS and given % 1 == 0):
+        return given
+    raise ValueError(f"should be a whole number from 1 to {MAX_AGENTS:,} or 'full', not {given!r}")
+
+
+def _place_name(place: Place) -> str:
+    return place.name if place.folder.parent == PLACES else str(place.folder)
+
+
+class Scenario(Settings):
+    name: str = Field(min_length=1, max_length=100)
+    policies: tuple[Annotated[SerializeAsAny[Policy], BeforeValidator(_policy)], ...] = Field(
+        default=(), alias="policy", max_length=MAX_POLICIES
+    )
+
+
+class Study(Settings):
+    format: Literal[1] = Field(default=1, description="Version of the study format")
+    title: str | None = Field(default=None, description="Heading of the report")
+    place: Annotated[InstanceOf[Place], BeforeValidator(_place), PlainSerializer(_place_name)] = Field(
+        default="south-africa",
+        validate_default=True,
+        description="A built-in place, or a place's folder (relative to the study file)",
+    )
+    years: tuple[int, int] = Field(default=(2000, 2070), description="First and last year reported")
+    agents: Annotated[int | Literal["full"], BeforeValidator(_agents)] = Field(
+        default=1_000_000, description="Agents in each scenario, or `full` for one a person"
+    )
+    seed: int = Field(default=1, ge=0, lt=2**63, description="Fixes every random number")
+    draws: int = Field(default=0, ge=0, le=MAX_DRAWS, description="Draws of parameters and effect sizes")
+    scenarios: tuple[Scenario, ...] = Field(
+        default=(), alias="scenario", max_length=MAX_SCENARIOS, description="Compared with the baseline"
+    )
+
+    @classmethod
+    def from_file(cls, path: str | Path, **overrides: Any) -> Self:
+        """Read a TOML study. Keyword arguments replace its top-level keys."""
+        path = Path(path)
+        given = read_toml(path)
+        place = given.get("place")
+        if isinstance(place, str) and place not in built_in_places() and (path.parent / place).is_dir():
+            given["place"] = path.parent / place
+        return cls.parse(given | overrides, path)
+
+    def to_toml(self) -> str:
+        """A study file that repeats this study."""
+        return tomli_w.dumps(self.resolved())
+
+    def resolved(self) -> dict[str, Any]:
+        """Every setting, defaults included, as plain data."""
+        return self.model_dump(mode="json", by_alias=True, exclude_none=True)
+
+    def changed(self, **changes: Any) -> Self:
+        """A validated copy with some settings replaced."""
+        return self.parse(dict(self) | changes, "study") if changes else self
+
+    @property
+    def policies(self) -> dict[str, tuple[Policy, ...]]:
+        """The policies of each scenario, the baseline first."""
+        return {BASELINE: ()} | {scenario.name: scenario.policies for scenario in self.scenarios}
+
+    @model_validator(mode="after")
+    def _fits_its_place(self) -> Self:
+        problems = []
+        (first, last), (earliest, latest) = self.years, self.place.demography.years
+        if not earliest <= first <= last <= latest:
+            problems.append(f"years: {first} to {last} is not a span within the data, {earliest} to {latest}")
+        if self.draws == 1:
+            problems.append("draws: one draw has no spread; use 0, or 2 or more")
+        if 0 < len(self.place.draws) < self.draws:
+            problems.append(f"draws: the place holds only {len(self.place.draws)} posterior draws")
+        names = [scenario.name for scenario in self.scenarios]
+        for number, scenario in enumerate(self.scenarios, start=1):
+            if names.index(scenario.name) < number - 1:
+                problems.append(f"scenario[{number}].name: {scenario.name!r} is used twice")
+            if scenario.name == BASELINE and scenario.policies:
+                problems.append(f"scenario[{number}].name: the baseline has no policies; choose another name")
+            for position, policy in enumerate(scenario.policies, start=1):
+                where = f"scenario[{number}].policy[{position}]"
+                problems += [f"{where}.{problem}" for problem in self._misfits(policy)]
+        if problems:
+            raise InputError(*problems)
+        return self
+
+    def _misfits(self, policy: Policy) -> list[str]:
+        groups, (first, last) = self.place.groups, self.years
+        problems = [
+            "target.group: " + unknown("group", group, groups)
+            for group in policy.target.group or ()
+            if group not in groups
+        ]
+        if first <= last and not first <= policy.start <= last:
+            problems.append(f"start: {policy.start} is outside the study's years, {first} to {last}")
+        (youngest, oldest), (born_from, born_to) = policy.target.span("age"), policy.target.span("birth_year")
+        if (
+            born_from + max(youngest, 0) > min(policy.end or last, last)
+            or born_to + min(oldest, MAX_AGE) < policy.start
+        ):
+            problems.append("target: nobody of these ages and birth years lives while the policy is in force")
+        return problems

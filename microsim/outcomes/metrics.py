@@ -1,0 +1,74 @@
+"""From tallies of people to the yearly metrics of results.csv."""
+
+import numpy as np
+
+from microsim.engine import tallies as t
+from microsim.inputs.standards import BAND_STARTS, SEGI
+from microsim.outcomes.estimates import ratio
+
+METRICS = {
+    "population": "Mid-year population, which is also the years lived",
+    "deaths": "Deaths from all causes",
+    "current_smokers": "Current smokers, daily or not, of any age",
+    "current_prevalence": "Current smokers as a share of ages 15+",
+    "former_prevalence": "Former smokers as a share of ages 15+",
+    "cigarettes": "Cigarettes smoked in the year",
+    "cigarettes_per_day": "Mean dose of current smokers",
+    "starts": "People who started smoking",
+    "quits": "People who quit",
+    "relapses": "People who relapsed",
+    "lung_cancer_cases": "New cases, from summed chances",
+    "lung_cancer_deaths": "Deaths, from summed chances",
+    "lung_cancer_deaths_counted": "Deaths that befell the agents: the same on average, but noisier",
+    "lung_cancer_asr": "Lung cancer deaths per 100,000, on the Segi world standard",
+    "attributable_lung_cancer_deaths": "Lung cancer deaths beyond those expected at never-smokers' rates",
+    "attributable_deaths": "The same for all causes",
+    "people_reached": "People on whom a policy acted this year",
+    "people_first_reached": "Those of them on whom none had acted before",
+}
+
+_ADULT = BAND_STARTS >= 15
+_CURRENT, _FORMER = slice(t.FIRST_SMOKING, t.RECENT_QUITTER), slice(t.RECENT_QUITTER, None)
+_SUMMED = {
+    "deaths": t.DEATHS,
+    "starts": t.STARTS,
+    "quits": t.QUITS,
+    "relapses": t.RELAPSES,
+    "lung_cancer_cases": t.EXPECTED_CASES,
+    "lung_cancer_deaths_counted": t.LUNG_DEATHS,
+    "people_reached": t.REACHED,
+    "people_first_reached": t.NEWLY_REACHED,
+}
+
+
+def additive_totals(tallies: np.ndarray) -> dict[str, np.ndarray]:
+    """What can be summed over sexes and groups, as [batch, scenario, year] or [..., age band]."""
+    tallies = np.moveaxis(tallies, 3, 0)
+    by_band = tallies.sum(axis=4)
+    overall, people = by_band.sum(axis=3), tallies[..., t.PERSON_YEARS]
+    attributable_lung = by_band[..., t.EXPECTED_LUNG_DEATHS] - by_band[..., t.BACKGROUND_LUNG_DEATHS]
+    return {name: overall[..., measure] for name, measure in _SUMMED.items()} | {
+        "population_by_age": by_band[..., t.PERSON_YEARS].copy(),
+        "lung_cancer_deaths_by_age": by_band[..., t.EXPECTED_LUNG_DEATHS].copy(),
+        "current_smokers": people[..., _CURRENT].sum(axis=(3, 4)),
+        "current_adults": people[..., _ADULT, _CURRENT].sum(axis=(3, 4)),
+        "former_adults": people[..., _ADULT, _FORMER].sum(axis=(3, 4)),
+        "cigarettes": 365.25 * overall[..., t.CIGARETTES],
+        "attributable_lung_cancer_deaths": attributable_lung.sum(axis=3),
+        "attributable_deaths": attributable_lung.sum(axis=3) + overall[..., t.EXCESS_OTHER_DEATHS],
+    }
+
+
+def yearly_metrics(totals: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    people, lung_deaths = totals["population_by_age"], totals["lung_cancer_deaths_by_age"]
+    adults = people[..., _ADULT].sum(axis=-1)
+    derived = {
+        "population": people.sum(axis=-1),
+        "current_prevalence": ratio(totals["current_adults"], adults),
+        "former_prevalence": ratio(totals["former_adults"], adults),
+        "cigarettes_per_day": ratio(totals["cigarettes"] / 365.25, totals["current_smokers"]),
+        "lung_cancer_deaths": lung_deaths.sum(axis=-1),
+        # In a very small run an old age band can be empty; it then adds nothing.
+        "lung_cancer_asr": 1e5 * np.nansum(ratio(lung_deaths, people) * SEGI, axis=-1),
+    }
+    return {name: (totals | derived)[name] for name in METRICS}

@@ -1,0 +1,46 @@
+"""A run's tables on disk. The Parquet files are the record; the CSV files are for people and spreadsheets."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from microsim.inputs.errors import InputError
+from microsim.inputs.tables import write_csv
+from microsim.outcomes.outcomes import RUN_FORMAT, Outcomes
+
+PEOPLE = "people.parquet"
+
+
+def write_run(outcomes: Outcomes, folder: Path) -> None:
+    (folder / "tables").mkdir()
+    for name, table in outcomes.tables.items():
+        table.write_parquet(_table_path(folder, name))
+    write_csv(outcomes.yearly.drop("parameter_sd", "lower", "upper"), folder / "results.csv")
+    write_csv(outcomes.effects.drop("se", "parameter_sd"), folder / "effects.csv")
+    if outcomes.people_files:
+        pl.scan_parquet(list(outcomes.people_files), glob=False).sink_parquet(folder / PEOPLE)
+    info = outcomes.info | {"tables": list(outcomes.tables)}
+    (folder / "run.json").write_text(json.dumps(info, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+
+
+def read_run(folder: Path) -> tuple[dict[str, pl.DataFrame], dict[str, Any], tuple[Path, ...]]:
+    path = folder / "run.json"
+    if not path.is_file():
+        raise InputError(f"{folder}: not a run, as it holds no run.json")
+    try:
+        info = json.loads(path.read_text(encoding="utf-8-sig"))
+        if info["format"] != RUN_FORMAT:
+            raise InputError(f"{path}, key format: {info['format']} needs a newer smoking-microsim")
+        tables = {}
+        for name in info.pop("tables"):
+            path = _table_path(folder, name)
+            tables[name] = pl.read_parquet(path.read_bytes())
+    except (json.JSONDecodeError, UnicodeError, KeyError, TypeError, pl.exceptions.PolarsError) as error:
+        raise InputError(f"{path}: damaged ({type(error).__name__}: {str(error).splitlines()[0]})") from None
+    return tables, info, ((folder / PEOPLE).resolve(),) if (folder / PEOPLE).is_file() else ()
+
+
+def _table_path(folder: Path, name: str) -> Path:
+    return folder / "detail.parquet" if name == "detail" else folder / "tables" / f"{name}.parquet"
