@@ -21,6 +21,7 @@ SEXES = {
     for word in words.split(",")
 }
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
+_CLEAN = re.compile(r"\d{1,15}(\.(\d\d?|\d{4,}))?|0\.\d+")  # most cells: these take a short cut
 EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # a thousand and more, or three decimals?
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])(?:\d{2,3}\1)*\d{3}(?:(?!\1)([.,])\d+)?")
 _DATE = re.compile(
@@ -104,7 +105,9 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     """The decimal mark that these cells prove: "" if none does, None if they prove both."""
     marks = set()
     for cell in cells:
-        if ("." in cell or "," in cell) and not EITHER.fullmatch(digits := _digits(cell)):
+        if _CLEAN.fullmatch(cell):
+            marks.add("." if "." in cell else "")
+        elif ("." in cell or "," in cell) and not EITHER.fullmatch(digits := _digits(cell)):
             if grouped := _GROUPED.fullmatch(digits):
                 marks.add(grouped[2] or {".": ",", ",": "."}.get(grouped[1], ""))
             elif _PLAIN.fullmatch(digits.replace(",", ".")):
@@ -115,6 +118,8 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 def number(cell: str, marks: str, hundredths: bool = False) -> float:
     """Read a number. `marks` holds the characters known to be decimal marks; it settles 1.234 and 1,234."""
+    if not hundredths and _CLEAN.fullmatch(cell):
+        return float(cell)
     digits = _digits(cell)
     if EITHER.fullmatch(digits):
         whole, mark, rest = digits[:-4], digits[-4], digits[-3:]
