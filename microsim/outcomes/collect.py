@@ -54,20 +54,17 @@ class Collector:
         tallies = None
         for done in finished:
             piece, outcome = done
-            tallies = (
-                outcome.tallies[new]
-                if tallies is None
-                else np.add(tallies, outcome.tallies[new], out=tallies)
-            )
+            tallies = outcome.tallies if tallies is None else np.add(tallies, outcome.tallies, out=tallies)
             self.years_lived += int(outcome.years_lived[new].sum())
             for name, people in zip(names[new], outcome.people[new], strict=False):
                 self.keep_people(people.select(pl.lit(name).alias("scenario"), pl.all()))
         assert tallies is not None
         if piece.draw is None:
             self.details.append(
-                detail_frame(tallies, names[new], self.study.years[0], piece.sex, piece.group)
+                detail_frame(tallies[new], names[new], self.study.years[0], piece.sex, piece.group)
             )
-        return {name: replicates(total) for name, total in additive_totals(tallies).items()}
+        totals = additive_totals(tallies, piece.study, piece.sex)
+        return {name: replicates(total[:, new]) for name, total in totals.items()}
 
 
 def _with_totals(strata: list[np.ndarray]) -> np.ndarray:

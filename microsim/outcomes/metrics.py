@@ -4,6 +4,7 @@ import numpy as np
 
 from microsim.engine import tallies as t
 from microsim.inputs.standards import BAND_STARTS, SEGI
+from microsim.model.study import Study
 from microsim.outcomes.estimates import ratio
 
 METRICS = {
@@ -41,8 +42,11 @@ _SUMMED = {
 }
 
 
-def additive_totals(tallies: np.ndarray) -> dict[str, np.ndarray]:
-    """What can be summed over sexes and groups, as [batch, scenario, year] or [..., age band]."""
+def additive_totals(tallies: np.ndarray, study: Study, sex: str) -> dict[str, np.ndarray]:
+    """What can be summed over sexes and groups, as [batch, scenario, year] or [..., age band].
+
+    `study` holds the scenarios of `tallies`, as drawn.
+    """
     tallies = np.moveaxis(tallies, 3, 0)
     by_band = tallies.sum(axis=4)
     overall, people = by_band.sum(axis=3), tallies[..., t.PERSON_YEARS]

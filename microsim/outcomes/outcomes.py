@@ -19,8 +19,7 @@ from microsim.inputs.shipped import DATA
 from microsim.model.place_folder import parameter_table
 from microsim.model.study import Study
 from microsim.outcomes.collect import Collector
-from microsim.outcomes.effects import effects_frame
-from microsim.outcomes.estimates import summarise
+from microsim.outcomes.summaries import summary_tables
 
 RUN_FORMAT = 1
 Progress = Callable[[int, int], None]  # agents done, agents in all
@@ -55,15 +54,7 @@ class Outcomes:
         pieces = list(cut(study, engine, people))
         collector = Collector(study, keep_people)
         estimates = collector.collect(_reporting(run_pieces(pieces, workers), pieces, progress))
-        tables = {
-            "yearly": summarise(
-                estimates.metrics,
-                scenario=estimates.scenarios,
-                year=estimates.years,
-                sex=estimates.sexes,
-                group=estimates.groups,
-            ),
-            "effects": effects_frame(estimates),
+        tables = summary_tables(study, estimates) | {
             "detail": pl.concat(collector.details),
             "parameters": parameter_table(study.place.parameters),
         }
