@@ -89,6 +89,8 @@ def disease_bars(rows: pl.DataFrame, value: str, unit: str, scale: float = 1) ->
     """A bar for each disease, in a panel for each sex. A column `published` is drawn as the paper's."""
     parts = rows.partition_by("sex") if "sex" in rows.columns else [rows]
     figure, grid = new_figure(1, len(parts), panel=(5.5, 1.4 + 0.26 * max(map(len, parts))))
+    for axes in grid[1:]:
+        axes.sharex(grid[0])
     for axes, part in zip(grid, parts, strict=True):
         part = part.drop_nulls(value).sort(value, descending=True)
         names = part["disease"].to_list() if "disease" in part.columns else ["all"] * len(part)

@@ -42,6 +42,7 @@ class Table:
     name: str
     columns: tuple[Column, ...]
     key: tuple[str, ...] = ()
+    age_totals: bool = False  # may a row for all ages stand beside its parts? It is then not used
 
     def read(self, path: Path, **only: str | int) -> pl.DataFrame:
         """Read a file. Each row remembers where it came from, so that later errors can point to it.
@@ -87,6 +88,10 @@ class Table:
         rows = rows.select(*kept, "origin")
         if "age_from" not in rows.columns:
             rows = rows.drop("age_to", strict=False)
+        if self.age_totals and "age_from" in rows.columns:
+            start, stratum = pl.col("age_from"), present(rows, *self.key) or pl.lit(0)
+            spans_all = (start == start.min()) & pl.col("age_to").is_null() & (start.max() > start)
+            rows = rows.filter(~spans_all.over(stratum))
         self._check_key(rows)
         return rows
 

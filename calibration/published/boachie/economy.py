@@ -36,9 +36,13 @@ LABOUR = Table(
     (
         SEX,
         ANY_AGES,
-        *(Column(name, "share", required=False) for name in ("participation", "unemployment", "employment")),
+        *(
+            Column(name, "share", required=False, aliases=(f"{name}_rate",))
+            for name in ("participation", "unemployment", "employment")
+        ),
     ),
     ("sex", "ages"),
+    age_totals=True,
 )
 BANDS = Table("deaths", (SEX, AGES))
 

@@ -77,9 +77,9 @@ def country_rates(
         row["initiation_source"] = "given" if adult else "no survey: takes its region's prevalence"
         if adult and None in (row["mortality"], row["initiation_mode"]):
             people = _un(row, [DEMOGRAPHY_YEAR])
-            everyone = people["population"].sum()
+            weights = (people["population"] / people["population"].sum()).to_numpy()
             if row["mortality"] is None:
-                row["mortality"] = people["population"].dot(people["death_rate"]) / everyone
+                row["mortality"] = float(weights @ people["death_rate"].to_numpy())
             if row["initiation_mode"] is None:
                 row["initiation_source"] = "youth surveys" if seen else "assumed from adult prevalence"
                 shares = (
@@ -87,7 +87,7 @@ def country_rates(
                     if seen
                     else [sum(adult) / len(adult) * r for r in youth_to_adult_ratios()]
                 )
-                entering = people.filter(age_from=START_AGE)["population"].sum() / everyone
+                entering = float(weights[people["age_from"].to_numpy() == START_AGE].sum())
                 row |= {name: min(share, 1) * entering for name, share in zip(CORNERS, shares, strict=True)}
         filled.append(row)
     return pl.DataFrame(filled, schema={**table.schema, "initiation_source": pl.String})

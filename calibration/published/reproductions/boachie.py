@@ -70,7 +70,7 @@ def reproduce(life_table: Path | None = None, labour: Path | None = None) -> Out
         f"Employment: {labour or 'implied by the printed workdays'}.",
         "Deaths at 35-74 are spread over age like the UN's.",
         "Disease risks are not printed. Table 2's shares are shown under Sitas's all-cause risks.",
-        "Table 5's US$66 million for respiratory cancer contradicts the R1,460 million beside it.",
+        "Four cells of Table 5 read 6 or 66 in our copy; their own rows' totals require 9 and 99.",
     )
     return Output(
         "Boachie: the cost of smoking in South Africa, 2016",
@@ -200,16 +200,7 @@ def _table_5(table: pl.DataFrame) -> Iterator[Comparison]:
         disease = paper.pop("disease")
         ours = table.row(by_predicate=pl.col("disease") == disease, named=True)
         for name, value in paper.items():
-            misprint = (disease, name) == ("respiratory_cancer", "total_cost_usd")
-            yield Comparison(
-                f"{disease}:{name}",
-                "all",
-                "all",
-                YEAR,
-                value,
-                ours[name] / MILLION,
-                "unreproducible" if misprint else "computed",
-            )
+            yield Comparison(f"{disease}:{name}", "all", "all", YEAR, value, ours[name] / MILLION, "computed")
 
 
 def _table_2() -> Iterator[Comparison]:

@@ -83,12 +83,11 @@ def reproduce() -> Output:
 
 def _figure_1() -> Figure:
     figure, (axes,) = new_figure(panel=(6, 4))
-    rows = printed("georgia/prevalence_trend")
+    rows, dotted = printed("georgia/prevalence_trend"), PAPER.copy()
+    dotted["linestyle"] = ":"
     for sex, colour in colours(rows["sex"]).items():
         series = rows.filter(sex=sex)
-        axes.plot(
-            series["year"], series["current_pct"], color=colour, label=sex, **PAPER | {"linestyle": ":"}
-        )
+        axes.plot(series["year"], series["current_pct"], color=colour, label=sex, **dotted)
     axes.set(
         title="Adults who smoke: the two years that the text gives",
         xlabel="Year",

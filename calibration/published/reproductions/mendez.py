@@ -32,7 +32,7 @@ def reproduce(draws: int = 10_000, seed: int = 0) -> Output:
         _long(counts, ["smokers_millions"], "published").with_columns(role=pl.lit("unreproducible")),
     ]
 
-    adults = inputs.adults.filter(year=2010)["adults"].sum() / 1e6
+    adults = sum(inputs.adults.filter(year=2010)["adults"]) / 1e6
     on_counts = f"The paper's counts imply 3,350 million adults in 2010; the UN has {adults:,.0f} million."
 
     figure, panels = by_region(result.regions)

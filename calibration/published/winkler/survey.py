@@ -186,7 +186,12 @@ def _with_heavy_share(former: pl.DataFrame, donors: pl.DataFrame, cells: list[li
         wanted = former.filter(pl.col("heavy_share").is_null()).select(history).unique()
         lent = donors.group_by(*cell, lent_dose=dose, lent_start=start).agg(weight.sum())
         heavy = is_heavy(pl.coalesce(dose, "lent_dose"), pl.coalesce(start, "lent_start"))
-        found = wanted.join(lent, on=cell).group_by(history).agg(found=(heavy * weight).sum() / weight.sum())
+        pairs = wanted.lazy().join(lent.lazy(), on=cell)  # streamed, as unrounded doses make very many
+        found = (
+            pairs.group_by(history)
+            .agg(found=(heavy * weight).sum() / weight.sum())
+            .collect(engine="streaming")
+        )
         former = (
             former.join(found, on=history, how="left", nulls_equal=True)
             .with_columns(pl.coalesce("heavy_share", pl.col("found").round(12)))
