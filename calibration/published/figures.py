@@ -52,6 +52,8 @@ def by_year(
         top = float(part[present(part, value, "upper")].to_numpy().max())
         axes.set(title=plain(title), xlabel="Year", ylabel=unit, ylim=(0, 1.2 * top or 1))
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+        if part["year"].n_unique() == 1:
+            axes.set(xlim=(part["year"][0] - 1, part["year"][0] + 1), xticks=part["year"][:1])
         axes_of[title] = axes
     for spare in grid[len(parts) :]:
         spare.remove()

@@ -159,6 +159,10 @@ def attach(rows: pl.DataFrame, lookup: pl.DataFrame, keys: Sequence[str], what: 
     missing = numbered.join(joined, on="_row", how="anti")
     problems = []
     for row in missing[:SHOWN].iter_rows(named=True):
+        if "disease" in on and row["disease"] not in lookup["disease"]:
+            cause = unknown("disease", row["disease"], lookup["disease"].unique(maintain_order=True))
+            problems.append(f"{row['origin']}: not in the {what} table: {cause}")
+            continue
         parts = [f"{key} {row[key]!r}" for key in on]
         if "age_from" in lookup.columns:
             parts.append(f"all of ages {band_label(row['age_from'], row['age_to'])}")

@@ -48,11 +48,13 @@ def run(
         raise InputError("--shares, --trend-from and --to-year need --counts or --rates")
     if (compound or goal != georgia.HEALTHY_PEOPLE_2020) and not to_year:
         raise InputError("--goal and --compound need --to-year")
-    tables, figures = {}, {}
+    tables, figures, notes = {}, {}, []
     if prevalence:
         smokers = PREVALENCE.read(prevalence)
         risks = RELATIVE_RISKS.read(relative_risks) if relative_risks else georgia.paper_relative_risks()
         tables["attributable_fractions"] = georgia.attributable_fractions(smokers, risks)
+        if "former" not in smokers.columns and "rr_former" in risks.columns:
+            notes.append(f"{prevalence} has no column 'former', so former smokers' deaths are not counted.")
         if deaths:
             tables["attributable_deaths"] = georgia.attributable_deaths(DEATHS.read(deaths), smokers, risks)
             totals = tables["attributable_totals"] = georgia.attributable_totals(
@@ -79,5 +81,5 @@ def run(
         raise InputError("give --prevalence, --counts or --rates")
     name, summary = list(tables.items())[-1]
     summary = summary.filter(year=to_year) if to_year else summary
-    output = Output(name.replace("_", " ").capitalize(), tables, figures, summary=summary)
+    output = Output(name.replace("_", " ").capitalize(), tables, figures, tuple(notes), summary=summary)
     finish(output, out, "georgia", prevalence, deaths, relative_risks, counts, rates, shares)

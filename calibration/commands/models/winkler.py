@@ -52,11 +52,11 @@ def run(
     tables, notes = {}, []
     if survey and not (prevalence or habits):
         records = SURVEY.read(survey)
-        people = tables["respondents"] = winkler.classify(records)
+        classified = tables["respondents"] = winkler.classify(records)
         shares = winkler.tabulate(
-            people, whole_numbers("--survey-ages", survey_ages) if survey_ages else AGE_STARTS
+            classified, whole_numbers("--survey-ages", survey_ages) if survey_ages else AGE_STARTS
         )
-        imputed = people.filter("imputed")["respondent"].n_unique()
+        imputed = classified.filter("imputed")["respondent"].n_unique()
         notes.append(f"Dose or start age was imputed for {imputed:,} of {len(records):,} respondents.")
     elif prevalence and habits and not (survey or survey_ages):
         records = SUMMARY.read(prevalence)
@@ -83,14 +83,10 @@ def run(
     summary = winkler.age_standardise(rates)
     tables |= {"categories": shares, "rates": rates, "asr": summary}
     if population or country:
-        counted = rates
-        if not population and "group" in rates.columns:
+        counted, people = rates, population_table(population, country, rates["year"])
+        if "group" in rates.columns and "group" not in people.columns and "all" in rates["group"]:
             counted = rates.filter(group="all")
-            if counted.is_empty():
-                raise InputError(
-                    "--country: the UN has no groups; add a group 'all', or give --population by group"
-                )
-        tables["deaths"] = winkler.deaths(counted, population_table(population, country, rates["year"]))
+        tables["deaths"] = winkler.deaths(counted, people)
         summary = summary.join(
             tables["deaths"], on=present(summary, "sex", "group", "year"), how="left", maintain_order="left"
         )

@@ -55,6 +55,7 @@ def reproduce(population: Path | None = None, dose_shape: float = DOSE_SHAPE) ->
     notes = (
         "The never-smoker curve is fitted to Table 4's Total columns. Nothing else is fitted.",
         f"The spread of dose and start age is not printed: it is assumed (gamma; dose shape {dose_shape:g}).",
+        "Smokers' shares are Segi-standardised over all ages, children included, as in Table 2.",
         "The paper gives women's rate in 2025 only as stable around 7.2.",
         f"Deaths use the population in {population}."
         if population
