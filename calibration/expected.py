@@ -1,0 +1,126 @@
+"""The survey model's `Expected` table, from the cohort twin or from the agents."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import polars as pl
+from scipy.special import gammainc
+
+from calibration.survey_model import QUANTITIES, Expected, target_years
+from microsim.api import run
+from microsim.engine import tallies as t
+from microsim.engine.twin import Twin, cohort_twin
+from microsim.inputs.demography import FIRST_YEAR, SEXES
+from microsim.inputs.standards import BAND_STARTS
+from microsim.model.behaviour import AGES
+from microsim.model.parameters import Stratum
+from microsim.model.place import Place
+from microsim.model.rates import Floats
+from microsim.model.study import BASELINE
+from microsim.outcomes.detail import AGE_BANDS
+
+__all__ = ["agent_expected", "simulate_expected", "twin_expected"]
+
+
+def twin_expected(place: Place, years: np.ndarray, stride: int = 1) -> Expected:
+    """Exact for a stride of 1. A longer one follows fewer cohorts, and interpolates between them."""
+    return Expected(years, AGES, {key: twin_totals(place, *key, years, stride) for key in place.strata})
+
+
+def twin_totals(place: Place, sex: str, group: str, years: np.ndarray, stride: int) -> Floats:
+    parameters = place.parameters.stratum(sex, group)
+    # Cohorts on a fixed grid, so that a prediction does not depend on which other years are asked for.
+    before, past = np.divmod(years[:, None] - AGES, stride)
+    born = stride * np.arange(before.min(), before.max() + 2)
+    cohorts = np.stack(cohort_twin(place, sex, group, born, int(years[-1]) + stride - 1), axis=-1)
+    at, later = (before - before.min()) * len(AGES) + AGES, (past / stride)[..., None]
+    flat = cohorts.reshape(-1, len(Twin._fields))
+    twin = Twin._make(np.moveaxis(flat[at] * (1 - later) + flat[at + len(AGES)] * later, -1, 0))
+    # The twin keeps only the mean dose, so take smokers' doses as still gamma about it.
+    shape = parameters["dose_shape"]
+    one_a_day = shape * twin.current / np.maximum(twin.cigarettes_per_day, 1e-300)
+    never_smoker_cases = parameters.curve("never_smoker_lung_cancer", AGES) / 1e5
+    per_person = twin._asdict() | {
+        "population": np.ones(at.shape),
+        "non_daily": twin.current * gammainc(shape, one_a_day),
+        "non_daily_cigarettes_per_day": twin.cigarettes_per_day * gammainc(shape + 1, one_a_day),
+        "attributable_lung_cancer_deaths": twin.lung_cancer_deaths - twin.never_smoker_lung_cancer_deaths,
+        "attributable_lung_cancer_cases": twin.lung_cancer_cases - never_smoker_cases,
+    }
+    population = place.demography.population[SEXES.index(sex), place.groups.index(group), years - FIRST_YEAR]
+    return _stack(per_person, parameters, years) * population
+
+
+def simulate_expected(place: Place, targets: pl.DataFrame, **settings: Any) -> Expected:
+    """Run the agents over the targets' years. `settings`, such as `agents` and `seed`, go to `run`."""
+    years = target_years(targets)
+    detail = run(place=place, years=(int(years[0]), int(years[-1])), **settings).detail
+    asked = targets.filter(measure="start_age")
+    people = {
+        year: run(place=place, years=(year, year), people=True, **settings).people
+        for year in (target_years(asked).tolist() if len(asked) else ())
+    }
+    return agent_expected(place, detail, people)
+
+
+def agent_expected(
+    place: Place,
+    detail: pl.DataFrame,
+    people: Mapping[int, pl.DataFrame] | None = None,
+    scenario: str = BASELINE,
+) -> Expected:
+    """From `Results.detail`. Start ages need `people`: by year, `Results.people` of a run that ends then."""
+    detail = detail.filter(scenario=scenario)
+    years = np.unique(detail["year"].to_numpy())
+    totals = {}
+    for sex, group in place.strata:
+        quantities = _tallied(detail.filter(sex=sex, group=group), years)
+        start_age = np.full((len(years), len(BAND_STARTS)), np.nan)
+        for year, lives in (people or {}).items():
+            start_age[years == year] = _mean_start_age(lives.filter(scenario=scenario, sex=sex, group=group))
+        quantities["start_age"] = start_age * quantities["current"]
+        totals[sex, group] = _stack(quantities, place.parameters.stratum(sex, group), years)
+    return Expected(years, BAND_STARTS, totals)
+
+
+def _stack(quantities: dict[str, Floats], parameters: Stratum, years: np.ndarray) -> Floats:
+    answering_never = (
+        parameters.curve("quitters_answering_never", years)[:, None] * quantities["long_quitters"]
+    )
+    return np.array([(quantities | {"answering_never": answering_never})[name] for name in QUANTITIES])
+
+
+def _tallied(detail: pl.DataFrame, years: np.ndarray) -> dict[str, Floats]:
+    def total(metric: str, exposures: slice = slice(None)) -> Floats:
+        labels = (pl.col("status").eq(s) & pl.col("dose").eq_missing(d) for s, d in t.EXPOSURES[exposures])
+        rows = detail.filter(pl.any_horizontal(labels), metric=metric)
+        band = rows["age_band"].cast(pl.String).cast(pl.Enum(AGE_BANDS)).to_physical().to_numpy()
+        sums = np.zeros((len(years), len(AGE_BANDS)))
+        np.add.at(sums, (np.searchsorted(years, rows["year"].to_numpy()), band), rows["value"].to_numpy())
+        return sums
+
+    never, non_daily = slice(t.FIRST_SMOKING), slice(t.FIRST_SMOKING, t.FIRST_SMOKING + 1)
+    quantities = {
+        "population": total("population"),
+        "current": total("population", slice(t.FIRST_SMOKING, t.RECENT_QUITTER)),
+        "non_daily": total("population", non_daily),
+        "recent_quitters": total("population", slice(t.RECENT_QUITTER, t.RECENT_QUITTER + 1)),
+        "long_quitters": total("population", slice(t.RECENT_QUITTER + 1, None)),
+        "cigarettes_per_day": total("cigarettes") / 365.25,
+        "non_daily_cigarettes_per_day": total("cigarettes", non_daily) / 365.25,
+    }
+    per_never_smoker = quantities["population"] / np.maximum(total("population", never), 1e-100)
+    for name in ("lung_cancer_deaths", "lung_cancer_cases"):
+        quantities[name] = total(name)
+        quantities[f"attributable_{name}"] = quantities[name] - total(name, never) * per_never_smoker
+    return quantities
+
+
+def _mean_start_age(people: pl.DataFrame) -> Floats:
+    smokers = people.filter(pl.col("death_year").is_null(), status="current")
+    age, start_age, weight = (smokers[name].to_numpy() for name in ("age", "start_age", "weight"))
+    band = np.searchsorted(BAND_STARTS, age, side="right") - 1
+    sums, weights = (np.bincount(band, w, len(BAND_STARTS)) for w in (weight * start_age, weight))
+    overall = sums.sum() / weights.sum() if len(smokers) else np.nan  # for a band that drew no smoker
+    return np.divide(sums, weights, np.full(len(sums), overall), where=weights > 0)

@@ -1,0 +1,116 @@
+"""Rebuild South Africa's targets.csv from the papers' tables: `python -m calibration.paper_targets`.
+
+The values are published. The sample sizes of single cells, the errors and the biases are assumed.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import polars as pl
+
+from calibration.targets import complete_targets, write_targets
+from microsim.inputs.demography import FIRST_YEAR, SEXES
+from microsim.inputs.shipped import DATA
+from microsim.model.place import Place
+from microsim.model.place_folder import load_place
+
+SURVEY_YEAR = 2003
+DESIGN_EFFECT = 2
+DOSE_VARIATION, START_AGE_SD = 0.88, 4  # between smokers, as the model's defaults imply
+# Winkler's current smokers smoke daily, or quit under five years ago.
+WINKLER = {"smokers": "daily", "recent_quitters": "current"}
+Row = dict[str, Any]
+
+
+def paper_targets(place: Place) -> pl.DataFrame:
+    rows = [*_survey(place), *_trend(), *_lung_cancer(), *_other_surveys(place)]
+    frame = pl.DataFrame(rows, infer_schema_length=None).with_columns(pl.col(pl.Float64).round_sig_figs(4))
+    return complete_targets(frame, place)
+
+
+def _table(name: str) -> list[Row]:
+    return pl.read_csv(DATA / "papers" / f"{name}.csv").to_dicts()
+
+
+def _target(row: Row, dataset: str, measure: str, value: float, ages: str = "15+", **more: Any) -> Row:
+    first, _, last = row.get("ages", ages).rstrip("+").partition("-")
+    return {
+        "dataset": dataset,
+        "measure": measure,
+        "sex": row["sex"],
+        "group": row.get("group", "all"),
+        "age_from": int(first),
+        "age_to": int(last) if last else None,
+        "year": row.get("year", SURVEY_YEAR),
+        "value": value,
+        "source": row["source"],
+    } | more
+
+
+def _effective_size(place: Place, target: Row) -> float:
+    """A group's respondents, split by sex and age as its adults were, over the design effect."""
+    respondents = {row["group"]: row["respondents"] for row in _table("winkler/sample_sizes")}
+    groups = [target["group"] in ("all", group) for group in place.groups]
+    people = place.demography.population[:, groups, SURVEY_YEAR - FIRST_YEAR].sum(axis=1)
+    cell = people[SEXES.index(target["sex"]), target["age_from"] : (target["age_to"] or 200) + 1]
+    return float(respondents[target["group"]] * cell.sum() / people[:, 15:].sum() / DESIGN_EFFECT)
+
+
+def _survey(place: Place) -> Iterator[Row]:
+    """Table 3. Its totals are of the same respondents as its groups, so they are held out."""
+    smokers: dict[tuple[str, str], float] = {}
+    role = {"all": "held-out"}
+    for row in _table("winkler/prevalence"):
+        for measure in ("current", "former"):
+            target = _target(row, "Winkler Table 3", measure, row[f"{measure}_pct"] / 100, **WINKLER)
+            size = _effective_size(place, target)
+            yield target | {"sample_size": size, "role": role.get(row["group"])}
+        stratum = row["sex"], row["group"]
+        smokers[stratum] = smokers.get(stratum, 0) + size * row["current_pct"] / 100
+    for row in _table("winkler/habits"):
+        spreads = {
+            "cigarettes_per_day": DOSE_VARIATION * row["cigarettes_per_day"],
+            "start_age": START_AGE_SD,
+        }
+        for measure, spread in spreads.items():
+            error = spread / smokers[row["sex"], row["group"]] ** 0.5
+            target = _target(row, "Winkler Table 3", measure, row[measure], error=error, **WINKLER)
+            yield target | {"role": role.get(row["group"])}
+
+
+def _trend() -> Iterator[Row]:
+    """Table 2. Its 16 years rest on eight surveys, and its ex-smokers on none, so the errors are wide."""
+    for row in _table("winkler/trend"):
+        for measure, relative_error in (("current", 0.05), ("former", 0.3)):
+            value = row[f"{measure}_pct"] / 100
+            target = _target(row, "Winkler Table 2", measure, value, error=relative_error * value, **WINKLER)
+            yield target | {"standard": "segi-all-ages"}
+
+
+def _lung_cancer() -> Iterator[Row]:
+    """Table 4 and Figure 1 are a model's output, so an error says how closely we follow that model."""
+    for row in _table("winkler/asr"):
+        value, total = row["asr_per_100k"], row["group"] == "all"
+        dataset, error = ("Winkler total ASR", 0.02) if total else ("Winkler group ASR", 0.08)
+        yield _target(row, dataset, "lung_cancer_deaths", value, "0+", error=error * value, standard="segi")
+    for row in _table("winkler/rates"):
+        value, role = row["deaths_per_100k"], "fitted" if row["group"] == "all" else "held-out"
+        error = 0.15 * value + 0.05  # and the rounding
+        yield _target(row, "Winkler rates by age", "lung_cancer_deaths", value, error=error, role=role)
+
+
+def _other_surveys(place: Place) -> Iterator[Row]:
+    """Boachie prints no sample sizes, so Table 1 takes those of 2003."""
+    for row in _table("boachie/prevalence"):
+        # These "ever smoked" figures lie below the current smokers of 2003, so their level counts for little.
+        measure, bias = ("ever", 0.5) if "ever smoked" in row["source"] else ("current", 0.15)
+        target = _target(row, f"Boachie Table 1, {row['year']}", measure, row["prevalence_pct"] / 100)
+        yield target | {"sample_size": _effective_size(place, target), "bias": bias}
+    for row in _table("boachie/survey_2016"):
+        target = _target(row, "Boachie 2016 survey", "current", row["current_pct"] / 100)
+        yield target | {"sample_size": _effective_size(place, target), "bias": 0.05}
+
+
+if __name__ == "__main__":
+    south_africa = load_place("south-africa")
+    write_targets(paper_targets(south_africa), south_africa.folder / "targets.csv")

@@ -1,0 +1,150 @@
+"""The survey model: what each target's source would have recorded of a simulated population.
+
+`predict(targets, expected)` is a pure function of an `Expected` table, which says nothing of where
+its numbers came from. calibration/expected.py makes one from the twin or from the agents:
+
+    targets = load_targets(place)
+    on_twin = predict(targets, twin_expected(place, target_years(targets)))
+    on_agents = predict(targets, simulate_expected(place, targets, agents=2_000_000))
+    table = compare(targets, on_agents)  # calibration/likelihood.py: adds model, lower, upper, inside, z
+
+For a run you already have, use `agent_expected(place, results.detail, people)`.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+from scipy import sparse
+
+from microsim.inputs.demography import MAX_AGE
+from microsim.inputs.errors import InputError
+from microsim.inputs.standards import BAND_STARTS, SEGI, US_2000
+from microsim.model.rates import Floats
+from microsim.model.rules import RECENT_QUIT_YEARS
+
+__all__ = ["QUANTITIES", "Expected", "predict", "target_years"]
+
+# Each is a total over the people of a year and age band.
+QUANTITIES = (
+    "population",
+    "current",
+    "non_daily",  # of `current`, those below one cigarette a day
+    "recent_quitters",
+    "long_quitters",  # quit five years or more
+    "answering_never",  # of `long_quitters`
+    "cigarettes_per_day",
+    "non_daily_cigarettes_per_day",
+    "start_age",  # mean of current smokers × `current`
+    "lung_cancer_deaths",
+    "lung_cancer_cases",
+    "attributable_lung_cancer_deaths",
+    "attributable_lung_cancer_cases",
+)
+_STANDARDS = {"segi": SEGI, "segi-all-ages": SEGI, "us-2000": US_2000}
+Terms = dict[str, float]  # a sum of quantities
+
+
+class Expected(NamedTuple):
+    """A population's true state. Totals that its source cannot give are NaN."""
+
+    years: np.ndarray
+    age_starts: np.ndarray  # single ages, or the standard five-year bands; the last band is open
+    totals: Mapping[tuple[str, str], Floats]  # by (sex, group): [quantity, year, age band]
+
+
+def target_years(targets: pl.DataFrame) -> np.ndarray:
+    spans = targets.select("year", "last_year").unique().rows()
+    return np.unique(np.concatenate([np.arange(first, last + 1) for first, last in spans]))
+
+
+def predict(targets: pl.DataFrame, expected: Expected) -> Floats:
+    """The model's value of each target, in the target's own definition and unit."""
+    survey = SurveyModel(targets, expected)
+    return survey.answers(sum(survey.sums(*item) for item in expected.totals.items()))
+
+
+class SurveyModel:
+    """Each target as a ratio of two weighted sums, for any table with the population of `layout`.
+
+    The sums add over sexes and groups, so a fit need only redo those whose parameters changed.
+    """
+
+    def __init__(self, targets: pl.DataFrame, layout: Expected) -> None:
+        if absent := sorted(set(target_years(targets)) - set(layout.years)):
+            raise InputError(f"targets: the simulation does not cover {', '.join(map(str, absent))}")
+        self._quits = (targets["measure"] == "quit_probability").to_numpy()
+        cells = len(layout.years) * len(layout.age_starts)
+        entries: dict[tuple[str, str], list[np.ndarray]] = {key: [np.empty((3, 0))] for key in layout.totals}
+        for number, target in enumerate(targets.iter_rows(named=True)):
+            strata = [
+                (s, g) for s, g in entries if target["sex"] in ("all", s) and target["group"] in ("all", g)
+            ]
+            if not strata:
+                raise InputError(f"targets: nobody simulated is of {target['sex']}, {target['group']}")
+            population = np.sum([layout.totals[stratum][0] for stratum in strata], axis=0)
+            weights, coverage = _weights(target, layout, population)
+            used = np.flatnonzero(weights)
+            for side, terms in enumerate(_definition(target)):
+                for name, factor in terms.items():
+                    scaled = weights.flat[used] * factor * (1 if side else coverage)
+                    row = np.full(len(used), side * len(targets) + number)
+                    for stratum in strata:
+                        entries[stratum].append(
+                            np.array([scaled, row, QUANTITIES.index(name) * cells + used])
+                        )
+        self._matrices = {}
+        for stratum, parts in entries.items():
+            values, *where = np.hstack(parts)
+            shape = (2 * len(targets), len(QUANTITIES) * cells)
+            self._matrices[stratum] = sparse.csr_array((values, np.array(where, dtype=int)), shape)
+
+    def sums(self, stratum: tuple[str, str], totals: Floats) -> Any:
+        return self._matrices[stratum] @ totals.ravel()
+
+    def answers(self, sums: Any) -> Floats:
+        numerator, denominator = sums.reshape(2, -1)
+        ratio = np.divide(numerator, denominator, np.full(len(numerator), np.nan), where=denominator > 0)
+        # The yearly chance that leaves this share of recent smokers quit.
+        ratio[self._quits] = 1 - (1 - ratio[self._quits]) ** (1 / RECENT_QUIT_YEARS)
+        return ratio
+
+
+def _definition(target: dict[str, Any]) -> tuple[Terms, Terms]:
+    """Numerator and denominator."""
+    daily, lenient = target["smokers"] == "daily", target["recent_quitters"] == "current"
+    smokers: Terms = {"current": 1, "non_daily": -1} if daily else {"current": 1}
+    recent: Terms = {"recent_quitters": 1}
+    long: Terms = {"long_quitters": 1, "answering_never": -1}
+    everyone: Terms = {"population": 1}
+    dose: Terms = {"cigarettes_per_day": 1} | ({"non_daily_cigarettes_per_day": -1} if daily else {})
+    definitions: dict[str, tuple[Terms, Terms]] = {
+        "current": (smokers | recent if lenient else smokers, everyone),
+        "former": (long if lenient else long | recent, everyone),
+        "ever": (smokers | recent | long, everyone),
+        "quit_probability": (recent, smokers | recent),
+        "cigarettes_per_day": (dose, smokers),
+        "start_age": ({"start_age": 1}, {"current": 1}),
+    }
+    return definitions.get(target["measure"], ({target["measure"]: 1e5}, everyone))
+
+
+def _weights(target: dict[str, Any], layout: Expected, population: Floats) -> tuple[Floats, float]:
+    """Weights by [year, age band], and the share of the standard that the target's ages make up."""
+    years = (target["year"] <= layout.years) & (layout.years <= target["last_year"])
+    weights = np.outer(years, _overlap(target, layout.age_starts))
+    if target["standard"] == "crude":
+        return weights, 1
+    standard = _STANDARDS[target["standard"]] * _overlap(target, BAND_STARTS)
+    band = np.searchsorted(BAND_STARTS, layout.age_starts, side="right") - 1
+    people = np.bincount(band, (weights * population).sum(axis=0), len(standard))
+    per_person = np.divide(standard, people, np.zeros(len(standard)), where=people > 0)
+    return weights * per_person[band], standard.sum() if target["standard"] == "segi-all-ages" else 1
+
+
+def _overlap(target: dict[str, Any], starts: np.ndarray) -> Floats:
+    """How much of each age band lies within the target's ages."""
+    ends = np.append(starts[1:], MAX_AGE + 1)
+    end = MAX_AGE + 1 if target["age_to"] is None else target["age_to"] + 1
+    return np.maximum(np.minimum(ends, end) - np.maximum(starts, target["age_from"]), 0) / (ends - starts)

@@ -1,0 +1,125 @@
+"""Calibration targets: the rows of a place's targets.csv, each one figure and what it means."""
+
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from microsim.inputs.demography import MAX_AGE
+from microsim.inputs.errors import InputError, unknown
+from microsim.inputs.tables import Column, abridged, read_table, write_csv
+from microsim.model.place import Place
+
+__all__ = ["MEASURES", "SHARES", "complete_targets", "load_targets", "read_targets", "write_targets"]
+
+SHARES = ("current", "former", "ever", "quit_probability")
+MEANS = ("cigarettes_per_day", "start_age")
+RATES = tuple(
+    f"{part}lung_cancer_{event}" for part in ("", "attributable_") for event in ("deaths", "cases")
+)  # per 100,000 a year
+MEASURES = SHARES + MEANS + RATES
+
+# The first choice of each is what an empty cell means.
+CHOICES = {
+    "smokers": ("any", "daily"),
+    "recent_quitters": ("former", "current"),
+    "standard": ("crude", "segi", "segi-all-ages", "us-2000"),
+    "role": ("fitted", "held-out"),
+}
+SCHEMA = pl.Schema(
+    dict.fromkeys(("dataset", "measure", "sex", "group"), pl.String)
+    | dict.fromkeys(("age_from", "age_to", "year", "last_year"), pl.Int64)
+    | dict.fromkeys(("value", "sample_size", "error", "bias"), pl.Float64)
+    | dict.fromkeys((*CHOICES, "source"), pl.String)
+)
+_COLUMNS = [
+    Column("measure", "text"),
+    Column("sex", "sex"),
+    Column("ages", "ages"),
+    Column("year", "integer"),
+    Column("value", "number"),
+    Column("source", "text"),
+    Column("last_year", "integer", required=False, blank=True),
+    *(Column(name, "number", required=False, blank=True) for name in ("sample_size", "error", "bias")),
+    *(Column(name, "text", required=False, blank=True) for name in ("dataset", "group", *CHOICES)),
+]
+
+
+def load_targets(place: Place) -> pl.DataFrame:
+    """The targets in a place's folder."""
+    path = place.folder / "targets.csv"
+    if not path.is_file():
+        raise InputError(f"{place.folder}: holds no targets.csv, so there is nothing to compare with")
+    return read_targets(path, place)
+
+
+def read_targets(path: Path, place: Place) -> pl.DataFrame:
+    return complete_targets(read_table(path, _COLUMNS), place, str(path))
+
+
+def complete_targets(given: pl.DataFrame, place: Place, where: str = "targets") -> pl.DataFrame:
+    """Check a frame of targets, such as `Survey.targets()`, and give it every column of SCHEMA."""
+    needed = ("measure", "sex", "age_from", "year", "value", "source")
+    problems = [
+        f"{where}: " + unknown("column", n, SCHEMA) for n in given.columns if n not in (*SCHEMA, "row")
+    ]
+    problems += [f"{where}: needs {n} in every row" for n in needed if n not in given or given[n].has_nulls()]
+    if problems or given.is_empty():
+        raise InputError(*problems or [f"{where}: there are no rows"])
+    targets = given.select(
+        (pl.col(name) if name in given else pl.lit(None)).cast(kind).alias(name)
+        for name, kind in SCHEMA.items()
+    ).with_columns(
+        *(pl.col(name).fill_null(choices[0]) for name, choices in CHOICES.items()),
+        pl.col("dataset").fill_null(pl.col("source")),
+        pl.col("group").fill_null("all"),
+        pl.col("last_year").fill_null(pl.col("year")),
+        pl.col("bias").fill_null(0),
+    )
+    rows = given["row"] if "row" in given else range(1, len(given) + 1)
+    repeats = (
+        ~targets.drop("value", "sample_size", "error").select(pl.struct("*").is_first_distinct()).to_series()
+    )
+    for row, target, repeat in zip(rows, targets.iter_rows(named=True), repeats, strict=True):
+        if problem := _problem(target, place) or ("measure: repeats an earlier row" if repeat else None):
+            problems.append(f"{where}, row {row}, column {problem}")
+    if problems:
+        raise InputError(*abridged(where, problems))
+    return targets
+
+
+def write_targets(targets: pl.DataFrame, path: Path) -> None:
+    """Write complete targets as `read_targets` reads them."""
+    ages = pl.format("{}-{}", "age_from", "age_to").fill_null(pl.format("{}+", "age_from"))
+    table = targets.select(*SCHEMA).with_columns(age_from=ages).rename({"age_from": "ages"})
+    write_csv(table.drop("age_to"), path)
+
+
+def _problem(target: dict[str, Any], place: Place) -> str | None:
+    labels = {
+        "measure": MEASURES,
+        "sex": ("male", "female", "all"),
+        "group": ("all", *place.groups),
+    } | CHOICES
+    for name, known in labels.items():
+        if target[name] not in known:
+            return f"{name}: " + unknown(name, target[name], known)
+    measure, value, (first, last) = target["measure"], target["value"], place.demography.years
+    oldest = MAX_AGE if target["age_to"] is None else target["age_to"]
+    if not 0 <= target["age_from"] <= min(oldest, MAX_AGE):
+        return f"ages: should start within 0 to {MAX_AGE}, and not end before they start"
+    if not first <= target["year"] <= target["last_year"] <= last:
+        return f"year: {target['year']} to {target['last_year']} is not a span within {first} to {last}"
+    for name in ("value", "sample_size", "error", "bias"):
+        if target[name] is not None and not 0 <= target[name] < float("inf"):
+            return f"{name}: should be 0 or more, not {target[name]:g}"
+    if measure in SHARES:
+        if value > 1:
+            return f"value: {measure} is a share from 0 to 1, not {value:g}"
+        if not (target["sample_size"] or (target["error"] and 0 < value < 1)):
+            return "sample_size: a share needs a sample size or, unless it is 0 or 1, an error"
+    elif not (value and target["error"]):
+        return f"{'error' if value else 'value'}: {measure} needs a value and an error above 0"
+    if measure in MEANS and target["standard"] == "segi-all-ages":
+        return "standard: a mean among smokers cannot count other ages as 0"
+    return None
