@@ -46,11 +46,11 @@ def _columns(kind: str, names: str) -> list[tuple[str, str]]:
 _STATE = _columns("i4", "first_row") + _columns(
     "f4",
     "usual_dose relative_dose quit_factor damage harm unrealised_cases "
-    "behaviour_clock onset_clock death_clock dose_effect death_effect",
+    "behaviour_clock onset_clock death_clock rate_effect dose_effect death_effect",
 )
 _SCRATCH = _columns(
     "i4", "events row cigarettes cases lung_deaths step years_quit selected touched"
-) + _columns("f4", "rate_effect looked_up excess")
+) + _columns("f4", "looked_up excess")
 RECORDED, KEPT = len(RECORD.descr), len(RECORD.descr) + len(_STATE)
 COLUMNS = np.dtype([(name, kind, (BLOCK,)) for name, kind in RECORD.descr + _STATE + _SCRATCH])  # type: ignore[misc]
 
