@@ -6,6 +6,7 @@ from importlib.metadata import entry_points
 
 import typer
 
+from microsim.cli.report import report
 from microsim.cli.run import run
 from microsim.inputs.errors import InputError
 
@@ -18,6 +19,7 @@ def build_app() -> typer.Typer:
         """Simulate smoking, tobacco policy and lung cancer."""
 
     app.command()(run)
+    app.command()(report)
     for plugin in sorted(entry_points(group="microsim.commands"), key=lambda plugin: plugin.name):
         plugin.load()(app)
     return app

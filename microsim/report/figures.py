@@ -1,0 +1,154 @@
+"""The figures of a run, by name."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from microsim.engine.tallies import EXPOSURES
+from microsim.model.study import BASELINE
+from microsim.report.charts import Key, Line, bars, lines
+from microsim.report.reading import DOSE_AGES, Estimate, Reading
+from microsim.report.style import GREY, colours
+from microsim.report.wording import SEX_NAMES, span
+
+MOST_SCENARIOS, MOST_GROUPS = 6, 8  # in one figure; the tables hold all
+
+
+class Drawn(NamedTuple):
+    figure: Figure
+    caption: str
+
+
+class _Measure(NamedTuple):
+    metric: str
+    title: str
+    unit: str
+    factor: float
+
+
+_PREVALENCE = _Measure("current_prevalence", "Smoking", "Current smokers, % of ages 15+", 100)
+_LUNG_CANCER = _Measure("lung_cancer_asr", "Lung cancer", "Deaths per 100,000 a year, age-standardised", 1)
+
+
+def _by_scenario(measure: _Measure, run: Reading) -> Drawn:
+    colour = _scenario_colours(run)
+    # The baseline goes on top: until a policy starts, every scenario is the baseline.
+    drawn = [
+        Line(measure.factor * run.series(measure.metric, name), colour[name]) for name in reversed(colour)
+    ]
+    keys = [Key(*item) for item in colour.items()]
+    figure = lines(f"{measure.title}, whole population", measure.unit, run.years, drawn, keys)
+    return Drawn(figure, f"{measure.title} in each scenario, with 95% bands.{_left_out(run)}")
+
+
+def _by_group(measure: _Measure, sex: str, run: Reading) -> Drawn:
+    colour, compared = colours(_largest_groups(run)), run.ranked[:1]
+    drawn = [
+        Line(measure.factor * run.series(measure.metric, name, sex, group), colour[group], name != BASELINE)
+        for name in [*compared, BASELINE]
+        for group in colour
+    ]
+    keys = [Key(group if run.groups else BASELINE, colour[group]) for group in colour]
+    keys += [Key(name, GREY, dashed=True) for name in compared]
+    title = f"{measure.title} among {SEX_NAMES[sex]}" + (", by group" if run.groups else "")
+    caption = f"{title}, with 95% bands."
+    if compared:
+        why = ", the scenario that gains most life years" if len(run.ranked) > 1 else ""
+        caption += f" Solid: baseline. Dashed: “{compared[0]}”{why}."
+    return Drawn(lines(title, measure.unit, run.years, drawn, keys), caption + _left_out(run, groups=True))
+
+
+def _risk_by_dose(run: Reading) -> Drawn | None:
+    rates = {tuple(key): rate for *key, rate in run.risk_by_dose.drop_nulls().iter_rows()}
+    if not rates:
+        return None
+    values = {
+        Key(SEX_NAMES[sex], colour): [
+            Estimate(rates.get((sex, *exposure), np.nan), np.nan, np.nan) for exposure in EXPOSURES
+        ]
+        for sex, colour in colours(["male", "female"]).items()
+    }
+    labels = [
+        "never smoked" if status == "never" else dose + (" a day" if dose[0].isdigit() else "")
+        for status, dose in EXPOSURES
+    ]
+    unit = "Deaths per 100,000 a year, age-standardised"
+    caption = (
+        f"Baseline, ages {span(*DOSE_AGES)}, {span(run.first, run.last)} pooled, on Segi’s weights. People "
+        "are classed by what they smoke in the year. No interval is estimated."
+    )
+    if len(rates) < 2 * len(EXPOSURES):
+        caption += " A bar is missing where some age band has no agent."
+    return Drawn(bars("Lung cancer by amount smoked", unit, labels, values, "Cigarettes"), caption)
+
+
+def _accumulated(effect: str, metric: str, sign: int, title: str, run: Reading) -> Drawn | None:
+    if not run.policies:
+        return None
+    drawn, keys = [], [Key(*item) for item in _scenario_colours(run).items() if item[0] != BASELINE]
+    for name, colour, _ in keys:
+        points = np.full((len(run.years), 3), np.nan)
+        points[:, 0] = sign * np.cumsum(run.series(metric, name)[:, 0] - run.series(metric)[:, 0])
+        points[-1, 1:] = run.effect(effect, name)[1:]
+        drawn.append(Line(points, colour))
+    figure = lines(title, "Running total against the baseline", run.years, drawn, keys)
+    return Drawn(figure, f"{title}. The bar in {run.last} is the total’s 95% interval.{_left_out(run)}")
+
+
+def _gains_by_group(run: Reading) -> Drawn | None:
+    if not (run.policies and run.groups):
+        return None
+    groups = _largest_groups(run)
+    values = {
+        Key(name, colour): [run.gain_per_100k(name, group) for group in groups]
+        for name, colour in _scenario_colours(run).items()
+        if name != BASELINE
+    }
+    figure = bars("Who gains", "Life years gained per 100,000 years lived", groups, values, "Group")
+    caption = "Each group’s gain for its size, with 95% intervals. It is not standardised for age."
+    return Drawn(figure, caption + _left_out(run) + _left_out(run, groups=True))
+
+
+def _scenario_colours(run: Reading) -> dict[str, str]:
+    return colours([BASELINE, *run.leading(MOST_SCENARIOS)])
+
+
+def _largest_groups(run: Reading) -> list[str]:
+    largest = sorted(run.groups, key=lambda group: -run.series("population", group=group)[:, 0].sum())
+    return [group for group in run.groups if group in largest[:MOST_GROUPS]] or ["all"]
+
+
+def _left_out(run: Reading, groups: bool = False) -> str:
+    if groups:
+        return f" The {MOST_GROUPS} largest groups are shown." * (len(run.groups) > MOST_GROUPS)
+    return f" The {MOST_SCENARIOS} that gain most are shown." * (len(run.policies) > MOST_SCENARIOS)
+
+
+# A figure that does not apply to a run gives None.
+FIGURES: dict[str, Callable[[Reading], Drawn | None]] = {
+    "prevalence": partial(_by_scenario, _PREVALENCE),
+    "lung_cancer": partial(_by_scenario, _LUNG_CANCER),
+    "prevalence_men": partial(_by_group, _PREVALENCE, "male"),
+    "prevalence_women": partial(_by_group, _PREVALENCE, "female"),
+    "lung_cancer_men": partial(_by_group, _LUNG_CANCER, "male"),
+    "lung_cancer_women": partial(_by_group, _LUNG_CANCER, "female"),
+    "risk_by_dose": _risk_by_dose,
+    "life_years_gained": partial(_accumulated, "life_years_gained", "population", 1, "Life years gained"),
+    "lung_cancer_deaths_averted": partial(
+        _accumulated, "lung_cancer_deaths_averted", "lung_cancer_deaths", -1, "Lung cancer deaths averted"
+    ),
+    "gains_by_group": _gains_by_group,
+}
+
+
+@contextmanager
+def any_script() -> Iterator[None]:
+    """Labels may be in a script that matplotlib's font lacks. A browser draws the SVG with its own fonts."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+        yield

@@ -1,0 +1,118 @@
+"""A run's tables and settings, looked up by key. The report knows a run through nothing else."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from microsim.inputs.standards import BAND_STARTS, SEGI
+from microsim.model.study import BASELINE
+from microsim.outcomes.detail import AGE_BANDS
+from microsim.outcomes.outcomes import Outcomes
+
+DOSE_AGES = (40, 79)
+
+
+class Estimate(NamedTuple):
+    """A value and its 95% interval. NaN where the run has none."""
+
+    value: float
+    lower: float
+    upper: float
+
+    def times(self, factor: float) -> "Estimate":
+        lower, upper = sorted([self.lower * factor, self.upper * factor])
+        return Estimate(self.value * factor, lower, upper)
+
+
+MISSING = Estimate(np.nan, np.nan, np.nan)
+
+
+class Reading:
+    def __init__(self, outcomes: Outcomes) -> None:
+        self.tables, self.info = outcomes.tables, outcomes.info
+        self.study: dict[str, Any] = self.info["study"]
+        self.first, self.last = self.study["years"]
+        self.years = np.arange(self.first, self.last + 1)
+        yearly = self.tables["yearly"]
+        self.scenarios: list[str] = yearly["scenario"].unique(maintain_order=True).to_list()
+        self.groups: list[str] = [g for g in yearly["group"].unique(maintain_order=True) if g != "all"]
+        self._columns: dict[tuple[str, str], dict[tuple[Any, ...], np.ndarray]] = {}
+
+    @property
+    def title(self) -> str:
+        return self.study.get("title") or f"Smoking and lung cancer in {self.info['place']['title']}"
+
+    @cached_property
+    def policies(self) -> dict[str, list[dict[str, Any]]]:
+        """The policies of each scenario but the baseline, as run.json holds them."""
+        listed = self.study.get("scenario", [])
+        return {entry["name"]: entry.get("policy", []) for entry in listed if entry["name"] != BASELINE}
+
+    @cached_property
+    def ranked(self) -> list[str]:
+        """Those scenarios, the most life years gained first."""
+        return sorted(self.policies, key=lambda name: -self.effect("life_years_gained", name).value)
+
+    def leading(self, count: int) -> list[str]:
+        """The first few of `ranked`, in the study's order."""
+        return [name for name in self.policies if name in self.ranked[:count]]
+
+    def series(
+        self, metric: str, scenario: str = BASELINE, sex: str = "all", group: str = "all"
+    ) -> np.ndarray:
+        """[year, (value, lower, upper)]."""
+        return self._by_key("yearly", metric)[scenario, sex, group]
+
+    def at(self, year: int, metric: str, *key: str) -> Estimate:
+        return Estimate(*self.series(metric, *key)[year - self.first])
+
+    def effect(self, metric: str, scenario: str, sex: str = "all", group: str = "all") -> Estimate:
+        rows = self._by_key("effects", metric).get((scenario, sex, group))
+        return MISSING if rows is None else Estimate(*rows[0])
+
+    def gain_per_100k(self, scenario: str, group: str) -> Estimate:
+        """A group's life years gained per 100,000 that it lives in the baseline once a policy has begun."""
+        start = min((policy["start"] for policy in self.policies[scenario]), default=self.first)
+        lived = self.series("population", group=group)[start - self.first :, 0].sum()
+        return self.effect("life_years_gained", scenario, group=group).times(1e5 / lived if lived else np.nan)
+
+    def _by_key(self, table: str, metric: str) -> dict[tuple[Any, ...], np.ndarray]:
+        if (table, metric) not in self._columns:
+            rows = self.tables[table].filter(metric=metric)
+            numbers = rows.select(Estimate._fields).to_numpy()
+            keys = rows.with_row_index().group_by("scenario", "sex", "group").agg("index")
+            self._columns[table, metric] = {tuple(key): numbers[index] for *key, index in keys.iter_rows()}
+        return self._columns[table, metric]
+
+    @cached_property
+    def risk_by_dose(self) -> pl.DataFrame:
+        """The baseline's lung cancer deaths per 100,000 at `DOSE_AGES`, all years pooled, on Segi's weights.
+
+        The rate is null where an age band has no agent, since the others would give a biased one.
+        """
+        inside = (DOSE_AGES[0] <= BAND_STARTS) & (BAND_STARTS <= DOSE_AGES[1])  # noqa: SIM300
+        weights = dict(
+            zip(np.array(AGE_BANDS)[inside].tolist(), SEGI[inside] / SEGI[inside].sum(), strict=True)
+        )
+        people, deaths = (
+            pl.col("value").filter(metric=metric).sum() for metric in ("population", "lung_cancer_deaths")
+        )
+        rate = (pl.col("rate") * pl.col("age_band").replace_strict(weights, return_dtype=pl.Float64)).sum()
+        return (
+            self.tables["detail"]
+            .lazy()
+            .filter(
+                pl.col("metric").is_in(["population", "lung_cancer_deaths"]),
+                pl.col("age_band").is_in(list(weights)),
+                scenario=BASELINE,
+            )
+            .group_by("sex", "status", "dose", "age_band")
+            .agg(rate=1e5 * deaths / people)
+            .group_by("sex", "status", "dose")
+            # Rounded, so that the order in which threads add leaves no trace in the files.
+            .agg(deaths_per_100k=pl.when(pl.len() == len(weights)).then(rate).round_sig_figs(8))
+            .sort("sex", "status", "dose")
+            .collect()
+        )

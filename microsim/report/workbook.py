@@ -1,0 +1,52 @@
+"""A run's tables as an Excel workbook."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from pathlib import Path
+
+import polars as pl
+from xlsxwriter import Workbook
+
+from microsim.report.reading import Reading
+
+_ROWS_IN_A_SHEET = 1_000_000
+_HEADLINE_METRICS = ["current_prevalence", "lung_cancer_deaths", "lung_cancer_asr"]
+_ABOUT = (
+    "lower and upper are the ends of a 95% interval; se is the Monte Carlo standard error.",
+    "Prevalence is a share, from 0 to 1, of ages 15+. lung_cancer_asr is deaths per 100,000 (Segi).",
+    "The sheet 'yearly' has the main metrics. results.csv has all of them, with their errors.",
+)
+
+
+def write_workbook(run: Reading, path: Path) -> None:
+    with Workbook(path, {"in_memory": True, "nan_inf_to_errors": True}) as book:
+        # A fixed date, so that the same run always gives the same bytes.
+        book.set_properties({"created": datetime(2000, 1, 1)})
+        heading = book.add_format({"bold": True, "bottom": 1})
+        for name, frame in _sheets(run):
+            sheet = book.add_worksheet(name)
+            for column, values in enumerate(frame.iter_columns()):
+                sheet.write_string(0, column, values.name, heading)
+                # `write` would turn a label into a formula or a link.
+                write, width = sheet.write_number, 12
+                if not values.dtype.is_numeric():
+                    values = values.cast(pl.String)
+                    write, width = sheet.write_string, max(map(len, values.drop_nulls()), default=0)
+                for row, value in enumerate(values.to_list(), start=1):
+                    if value is not None:
+                        write(row, column, value)
+                sheet.set_column(column, column, min(max(width, len(values.name) + 2) + 2, 100))
+            sheet.freeze_panes(1, 0)
+            if frame.width > 1:
+                sheet.autofilter(0, 0, frame.height, frame.width - 1)
+
+
+def _sheets(run: Reading) -> Iterator[tuple[str, pl.DataFrame]]:
+    yearly = run.tables["yearly"].filter(pl.col("metric").is_in(_HEADLINE_METRICS))
+    tables = {"about": pl.DataFrame({"About": [run.title, *_ABOUT]})} | run.tables
+    tables["yearly"] = yearly.pivot("metric", index=["scenario", "year", "sex", "group"], values="value")
+    tables["risk_by_dose"] = run.risk_by_dose
+    del tables["detail"]
+    for name, table in tables.items():
+        for number, part in enumerate(table.iter_slices(_ROWS_IN_A_SHEET), start=1):
+            yield name if number == 1 else f"{name} {number}", part
