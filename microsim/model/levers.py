@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from microsim.inputs.errors import InputError
-from microsim.model.behaviour import AGES
+from microsim.model.behaviour import AGES, FIRST_START_AGE, LAST_START_AGE
 from microsim.model.policy import Cells, Effects, Policy
 from microsim.model.rates import Floats
 from microsim.model.rules import CURRENT, FORMER, NEVER, STATUSES, Rules
+from microsim.model.targeting import HISTORY
 
 INITIATION, CESSATION, RELAPSE, DOSE, LUNG_CANCER_DEATH, QUIT = range(len(Effects._fields))
-HISTORY = ("cigarettes_per_day", "pack_years", "years_quit")
 
 
 class Levers(NamedTuple):
@@ -33,14 +33,14 @@ def build_levers(
     scenarios: Sequence[Sequence[Policy]], rules: Rules, sex: str, group: str, birth_years: np.ndarray
 ) -> Levers:
     policies = [policy for scenario in scenarios for policy in scenario]
-    year = birth_years[:, None] + AGES
-    cells = Cells(sex, group, np.broadcast_to(AGES, year.shape), year)
-    effects = np.empty((len(policies), *year.shape, len(Effects._fields)), np.float32)
-    acts_on = np.empty((len(policies), *year.shape, len(STATUSES)), bool)
+    cells = _cells(sex, group, birth_years)
+    effects = np.full((len(policies), *cells.year.shape, len(Effects._fields)), Effects(), np.float32)
+    acts_on = np.zeros((len(policies), *cells.year.shape, len(STATUSES)), bool)
     for lever, policy in enumerate(policies):
-        effects[lever] = _yearly_effects(policy, cells)
-        acts_on[lever] = _acts_on(policy, effects[lever], rules, cells)
-    limits = [[policy.target.span(name) for name in HISTORY] for policy in policies]
+        if policy.target.selects_stratum(sex, group):
+            effects[lever] = _yearly_effects(policy, cells)
+            acts_on[lever] = _acts_on(policy, effects[lever], rules.initiation > 0, cells)
+    limits = [[policy.selection.span(name) for name in HISTORY] for policy in policies]
     return Levers(
         first=np.cumsum([0, *map(len, scenarios)]),
         effects=effects,
@@ -62,6 +62,23 @@ def policy_keys(policies: Sequence[Policy]) -> list[int]:
     return keys
 
 
+def misses_everyone(policy: Policy, strata: Sequence[tuple[str, str]], last_year: int) -> bool:
+    """Whether it changes some rate, but none that applies to the people it selects."""
+    can_start, has_effect = (AGES >= FIRST_START_AGE) & (AGES <= LAST_START_AGE), False
+    for sex, group in sorted(strata, key=lambda stratum: not policy.target.selects_stratum(*stratum)):
+        cells = _cells(sex, group, np.arange(policy.start - AGES[-1], last_year + 1))
+        effects = _yearly_effects(policy, cells).astype(np.float32)
+        if _acts_on(policy, effects, can_start, cells)[cells.year <= last_year].any():
+            return False
+        has_effect |= bool((effects != np.array(Effects())).any())
+    return has_effect
+
+
+def _cells(sex: str, group: str, birth_years: np.ndarray) -> Cells:
+    born, age = np.broadcast_arrays(birth_years[:, None], AGES)
+    return Cells(sex, group, age, born + age, born)
+
+
 def _yearly_effects(policy: Policy, cells: Cells) -> Floats:
     now, last_year = _in_force(policy, cells), _in_force(policy, cells._replace(year=cells.year - 1))
     newly_quit = np.maximum(now[..., QUIT] - last_year[..., QUIT], 0)
@@ -70,7 +87,10 @@ def _yearly_effects(policy: Policy, cells: Cells) -> Floats:
 
 
 def _in_force(policy: Policy, cells: Cells) -> Floats:
-    full = np.stack([np.broadcast_to(effect, cells.year.shape) for effect in policy.effects(cells)], axis=-1)
+    stated = policy.effects(cells)
+    if not isinstance(stated, Effects):
+        raise InputError(f"policy {policy.name!r}: effects() should return Effects, not {stated!r}")
+    full = np.stack([np.broadcast_to(effect, cells.year.shape) for effect in stated], axis=-1)
     strength, neutral = policy.strength(cells.year)[..., None], np.array(Effects())
     full = np.where(strength > 0, full, neutral)
     for index, name in enumerate(Effects._fields):
@@ -80,12 +100,13 @@ def _in_force(policy: Policy, cells: Cells) -> Floats:
     return neutral + (full - neutral) * strength
 
 
-def _acts_on(policy: Policy, effects: Floats, rules: Rules, cells: Cells) -> np.ndarray:
+def _acts_on(policy: Policy, effects: Floats, can_start: np.ndarray, cells: Cells) -> np.ndarray:
     changed = effects != np.array(Effects(), np.float32)
     acts = np.zeros((*cells.year.shape, len(STATUSES)), bool)
-    acts[..., NEVER] = changed[..., INITIATION] & (rules.initiation > 0)
+    acts[..., NEVER] = changed[..., INITIATION] & can_start
     acts[..., CURRENT] = changed[..., [CESSATION, DOSE, QUIT]].any(axis=-1)
     acts[..., FORMER] = changed[..., RELAPSE]
     acts |= changed[..., [LUNG_CANCER_DEATH]]
-    acts &= [status in (policy.target.status or STATUSES) for status in STATUSES]
-    return acts & policy.target.selects_cells(cells.sex, cells.group, cells.birth_year, cells.age)[..., None]
+    selection = policy.selection
+    acts &= [status in selection.statuses for status in STATUSES]
+    return acts & selection.selects_cells(cells.sex, cells.group, cells.birth_year, cells.age)[..., None]

@@ -8,6 +8,7 @@ import numpy as np
 
 from microsim.inputs.demography import FIRST_YEAR, LAST_YEAR, SEXES, Demography
 from microsim.model.behaviour import AGES
+from microsim.model.costs import Costs
 from microsim.model.parameters import Key, Parameters
 from microsim.model.rates import Floats
 from microsim.model.risk import RiskModel
@@ -25,6 +26,7 @@ class Place:
     folder: Path
     notes: tuple[str, ...] = ()  # limits that every report repeats
     draws: tuple[Mapping[Key, float], ...] = field(default=(), repr=False)  # posterior parameter sets
+    costs: Costs | None = field(default=None, repr=False)
 
     @property
     def strata(self) -> list[tuple[str, str]]:

@@ -1,4 +1,4 @@
-"""A place as a folder: place.toml, parameters.csv, optional draws.parquet and demography tables."""
+"""A place as a folder: place.toml, parameters.csv, and optional draws, costs and demography tables."""
 
 import re
 from pathlib import Path
@@ -13,6 +13,7 @@ from microsim.inputs.errors import InputError, unknown
 from microsim.inputs.shipped import DATA
 from microsim.inputs.tables import Column, read_table, write_csv
 from microsim.inputs.toml_file import read_toml
+from microsim.model.costs import Costs
 from microsim.model.parameters import DEFINITIONS, KINDS, Key, Parameter, Parameters, out_of_range
 from microsim.model.place import Place
 from microsim.model.risk import RISK_MODELS
@@ -75,6 +76,7 @@ def load_place(name: str | Path) -> Place:
                 parameters.stratum(sex, group)
     except InputError as error:
         raise InputError(f"{folder / 'parameters.csv'}: {error}") from None
+    costs = folder / "costs.toml"
     return Place(
         name=folder.resolve().name,
         title=file.title,
@@ -86,6 +88,7 @@ def load_place(name: str | Path) -> Place:
         folder=folder.resolve(),
         notes=file.notes,
         draws=_read_draws(folder / "draws.parquet", parameters),
+        costs=Costs.parse(read_toml(costs), costs) if costs.is_file() else None,
     )
 
 
@@ -112,6 +115,10 @@ def save_place(place: Place, folder: Path) -> None:
         rows = [(*key, index, value) for index, draw in enumerate(place.draws) for key, value in draw.items()]
         schema = pl.Schema({**_KEY_SCHEMA, "draw": pl.Int32, "value": pl.Float64})
         pl.DataFrame(rows, schema, orient="row").write_parquet(folder / "draws.parquet")
+    if place.costs:
+        (folder / "costs.toml").write_text(tomli_w.dumps(place.costs.model_dump(exclude_none=True)), "utf-8")
+    else:
+        (folder / "costs.toml").unlink(missing_ok=True)
     (folder / "place.toml").write_text(tomli_w.dumps(file.model_dump()), encoding="utf-8")
 
 

@@ -5,8 +5,9 @@ from typing import Annotated, Any, ClassVar, NamedTuple, Self
 import numpy as np
 from pydantic import Field, NonNegativeFloat, computed_field, model_validator
 
+from microsim.inputs.errors import InputError
+from microsim.model.evidence import Uncertain
 from microsim.model.rates import Floats
-from microsim.model.settings import Settings
 from microsim.model.targeting import Target
 
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -20,10 +21,7 @@ class Cells(NamedTuple):
     group: str
     age: np.ndarray
     year: np.ndarray
-
-    @property
-    def birth_year(self) -> np.ndarray:
-        return self.year - self.age
+    birth_year: np.ndarray
 
 
 class Effects(NamedTuple):
@@ -37,7 +35,7 @@ class Effects(NamedTuple):
     quit: float | Floats = 0.0  # share of smokers who have by now quit for good; each rise makes more quit
 
 
-class Policy(Settings):
+class Policy(Uncertain):
     """Subclass this, set `name`, add fields and write `effects`. Study files can then use it as a `type`."""
 
     name: ClassVar[str]
@@ -74,11 +72,12 @@ class Policy(Settings):
         return self
 
     def effects(self, cells: Cells) -> Effects:
-        raise NotImplementedError
+        raise InputError(f"policy {self.name!r}: its class needs a method effects(self, cells)")
 
-    def sampled(self, rng: np.random.Generator) -> Self:
-        """This policy with effect sizes drawn from their uncertainty."""
-        return self
+    @property
+    def selection(self) -> Target:
+        """Whom it selects: the target, narrowed by any rule of the policy's own."""
+        return self.target
 
     def strength(self, year: np.ndarray) -> Floats:
         """The share of the full effect in force: a multiplier m becomes 1 + (m − 1) × strength."""

@@ -1,8 +1,10 @@
 """A study: a place, a span of years and the scenarios to compare with the baseline."""
 
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
+from unicodedata import category
 
 import tomli_w
 from pydantic import (
@@ -11,22 +13,24 @@ from pydantic import (
     InstanceOf,
     PlainSerializer,
     SerializeAsAny,
+    field_validator,
     model_validator,
 )
 
-import microsim.model.policies  # noqa: F401  (registers the built-in types)
-from microsim.inputs.demography import MAX_AGE
+from microsim.inputs.demography import FIRST_YEAR, LAST_YEAR, MAX_AGE
 from microsim.inputs.errors import InputError, unknown
 from microsim.inputs.toml_file import read_toml
+from microsim.model.levers import misses_everyone
 from microsim.model.place import Place
 from microsim.model.place_folder import PLACES, built_in_places, load_place
+from microsim.model.policies import Tax
 from microsim.model.policy import Policy
 from microsim.model.settings import Settings
 
 BASELINE = "baseline"
 MAX_AGENTS = 4_000_000_000
 MAX_SCENARIOS = 200
-MAX_POLICIES = 100
+MAX_POLICIES = 200
 MAX_DRAWS = 2000
 
 
@@ -57,10 +61,18 @@ def _place_name(place: Place) -> str:
 
 
 class Scenario(Settings):
-    name: str = Field(min_length=1, max_length=100)
+    name: str = Field(min_length=1, max_length=100, description="Its label in every table and figure")
     policies: tuple[Annotated[SerializeAsAny[Policy], BeforeValidator(_policy)], ...] = Field(
         default=(), alias="policy", max_length=MAX_POLICIES
     )
+
+    @field_validator("name")
+    @classmethod
+    def _one_line_of_text(cls, name: str) -> str:
+        # Anything else would steer a terminal, or come back from a CSV file as another label.
+        if name != name.strip() or any(category(letter) in ("Cc", "Cs", "Zl", "Zp") for letter in name):
+            raise ValueError(f"{name!r} should be one line of text, with no space at either end")
+        return name
 
 
 class Study(Settings):
@@ -77,6 +89,12 @@ class Study(Settings):
     )
     seed: int = Field(default=1, ge=0, lt=2**63, description="Fixes every random number")
     draws: int = Field(default=0, ge=0, le=MAX_DRAWS, description="Draws of parameters and effect sizes")
+    discount_rate: float | None = Field(
+        default=None, ge=0, le=0.5, description="For money and its life years; by default the place's"
+    )
+    discount_year: int | None = Field(
+        default=None, ge=1900, le=2100, description="Year of present values; by default each scenario's start"
+    )
     scenarios: tuple[Scenario, ...] = Field(
         default=(), alias="scenario", max_length=MAX_SCENARIOS, description="Compared with the baseline"
     )
@@ -127,23 +145,39 @@ class Study(Settings):
             for position, policy in enumerate(scenario.policies, start=1):
                 where = f"scenario[{number}].policy[{position}]"
                 problems += [f"{where}.{problem}" for problem in self._misfits(policy)]
+                if self.draws and (lost := policy.lost_intervals()):
+                    warnings.warn(
+                        f"{where}: no interval for your {', '.join(lost)}, so the draws take it as exact; "
+                        f"give one with uncertainty = {{ {lost[0]} = [lower, upper] }}",
+                        stacklevel=1,
+                    )
         if problems:
             raise InputError(*problems)
         return self
 
     def _misfits(self, policy: Policy) -> list[str]:
         groups, (first, last) = self.place.groups, self.years
+        named = {"target": policy.target.group}
+        if isinstance(policy, Tax):
+            named |= {f"elasticities[{n}]": row.group for n, row in enumerate(policy.elasticities, start=1)}
         problems = [
-            "target.group: " + unknown("group", group, groups)
-            for group in policy.target.group or ()
+            f"{key}.group: " + unknown("group", group, groups)
+            for key, listed in named.items()
+            for group in listed or ()
             if group not in groups
         ]
         if first <= last and not first <= policy.start <= last:
             problems.append(f"start: {policy.start} is outside the study's years, {first} to {last}")
-        (youngest, oldest), (born_from, born_to) = policy.target.span("age"), policy.target.span("birth_year")
+        (youngest, oldest), (born_from, born_to) = map(policy.selection.span, ("age", "birth_year"))
         if (
             born_from + max(youngest, 0) > min(policy.end or last, last)
             or born_to + min(oldest, MAX_AGE) < policy.start
         ):
             problems.append("target: nobody of these ages and birth years lives while the policy is in force")
+        elif (
+            not problems
+            and FIRST_YEAR <= first <= last <= LAST_YEAR
+            and misses_everyone(policy, self.place.strata, last)
+        ):
+            problems.append("target: the policy changes no rate that applies to these people")
         return problems

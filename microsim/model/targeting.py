@@ -3,7 +3,7 @@
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, NonNegativeFloat, model_validator
+from pydantic import BeforeValidator, Field, NonNegativeFloat, ValidationError, model_validator
 
 from microsim.inputs.demography import MAX_AGE
 from microsim.model.settings import Settings
@@ -11,18 +11,20 @@ from microsim.model.settings import Settings
 _ONE_OR_MORE = BeforeValidator(lambda given: (given,) if isinstance(given, str) else given)
 Age = Annotated[int, Field(ge=0, le=MAX_AGE)]
 BirthYear = Annotated[int, Field(ge=1850, le=2100)]
+Ages = tuple[Age, Age]
+Sexes = Annotated[tuple[Literal["male", "female"], ...], _ONE_OR_MORE]
+Groups = Annotated[tuple[str, ...], _ONE_OR_MORE]
+HISTORY = ("cigarettes_per_day", "pack_years", "years_quit")
 
 
 class Target(Settings):
     """Everyone who meets all the given conditions at the start of a year. Ranges include both ends."""
 
-    sex: Annotated[tuple[Literal["male", "female"], ...], _ONE_OR_MORE] | None = Field(
-        default=None, min_length=1, description="`male` or `female`"
-    )
-    group: Annotated[tuple[str, ...], _ONE_OR_MORE] | None = Field(
+    sex: Sexes | None = Field(default=None, min_length=1, description="`male` or `female`")
+    group: Groups | None = Field(
         default=None, min_length=1, description="One of the place's groups, or a list"
     )
-    age: tuple[Age, Age] | None = Field(default=None, description="Youngest and oldest age")
+    age: Ages | None = Field(default=None, description="Youngest and oldest age")
     birth_year: tuple[BirthYear, BirthYear] | None = Field(default=None, description="First and last cohort")
     status: Annotated[tuple[Literal["never", "current", "former"], ...], _ONE_OR_MORE] | None = Field(
         default=None, min_length=1, description="`never`, `current` or `former`, or a list"
@@ -38,11 +40,43 @@ class Target(Settings):
 
     @model_validator(mode="after")
     def _ranges_are_in_order(self) -> Self:
-        for name in ("age", "birth_year", "cigarettes_per_day", "pack_years", "years_quit"):
+        for name in ("age", "birth_year", *HISTORY):
             lowest, highest = self.span(name)
             if lowest > highest:
                 raise ValueError(f"{name} runs from {lowest:g} down to {highest:g}, which selects nobody")
+        if not self.statuses:
+            raise ValueError(f"nobody of status {' or '.join(self.status or ())} has such a smoking history")
+        if self.span("years_quit")[0] > min(self.span("age")[1], MAX_AGE):
+            raise ValueError("min_years_quit exceeds the oldest age, which selects nobody")
         return self
+
+    @property
+    def statuses(self) -> tuple[str, ...]:
+        """Those of `status` that can meet the conditions on history."""
+        possible = {
+            "never": not (self.min_cigarettes_per_day or self.min_pack_years or self.min_years_quit),
+            "current": not self.min_years_quit,
+            "former": True,
+        }
+        return tuple(status for status in self.status or possible if possible[status])
+
+    def overlap(self, other: "Target") -> "Target | None":
+        """The people whom both select, or None if there can be none."""
+        both: dict[str, Any] = {}
+        for name, mine in self:
+            theirs = getattr(other, name)
+            if mine is None or theirs is None:
+                both[name] = theirs if mine is None else mine
+            elif name in ("age", "birth_year"):
+                both[name] = max(mine[0], theirs[0]), min(mine[1], theirs[1])
+            elif isinstance(mine, tuple):
+                both[name] = tuple(label for label in mine if label in theirs)
+            else:
+                both[name] = max(mine, theirs) if name.startswith("min_") else min(mine, theirs)
+        try:
+            return Target(**both)
+        except ValidationError:
+            return None
 
     def span(self, name: str) -> tuple[float, float]:
         ends: Any = getattr(self, name, None) or [
@@ -50,8 +84,11 @@ class Target(Settings):
         ]
         return (-np.inf if ends[0] is None else ends[0], np.inf if ends[1] is None else ends[1])
 
+    def selects_stratum(self, sex: str, group: str) -> bool:
+        return sex in (self.sex or (sex,)) and group in (self.group or (group,))
+
     def selects_cells(self, sex: str, group: str, birth_year: np.ndarray, age: np.ndarray) -> np.ndarray:
         """The conditions that need no smoking history."""
         (youngest, oldest), (first, last) = self.span("age"), self.span("birth_year")
-        in_stratum = sex in (self.sex or (sex,)) and group in (self.group or (group,))
+        in_stratum = self.selects_stratum(sex, group)
         return in_stratum & (youngest <= age) & (age <= oldest) & (first <= birth_year) & (birth_year <= last)

@@ -71,6 +71,21 @@ def summarise(metrics: Metrics, **labels: Sequence[str] | Sequence[int]) -> pl.D
     return grid(**labels, metric=list(metrics)).hstack(numbers)
 
 
+def inverted(table: pl.DataFrame, metric: str) -> pl.DataFrame:
+    """Turn one metric's rows from a gain per person into people per gain, as for a number needed to treat.
+
+    The interval's ends swap. Where the gain is nil or may be, the value or the upper end is empty.
+    """
+    value = pl.col("value")
+    turned = {
+        name: pl.when(pl.col(source) > 0, value > 0).then(1 / pl.col(source))
+        for name, source in {"value": "value", "lower": "upper", "upper": "lower"}.items()
+    } | {name: pl.when(value > 0).then(pl.col(name) / value**2) for name in ("se", "parameter_sd")}
+    return table.with_columns(
+        pl.when(metric=metric).then(new).otherwise(name).alias(name) for name, new in turned.items()
+    )
+
+
 def grid(**labels: Sequence[str] | Sequence[int]) -> pl.DataFrame:
     """Every combination of the labels, the last changing fastest."""
     positions = np.indices([len(values) for values in labels.values()]).reshape(len(labels), -1)

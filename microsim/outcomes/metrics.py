@@ -28,6 +28,7 @@ METRICS = {
     "people_first_reached": "Those of them on whom none had acted before",
 }
 
+_FOR_MONEY = ("spending", "costed_deaths")  # kept with the metrics, but in no table of their own
 _ADULT = BAND_STARTS >= 15
 _CURRENT, _FORMER = slice(t.FIRST_SMOKING, t.RECENT_QUITTER), slice(t.RECENT_QUITTER, None)
 _SUMMED = {
@@ -39,6 +40,7 @@ _SUMMED = {
     "lung_cancer_deaths_counted": t.LUNG_DEATHS,
     "people_reached": t.REACHED,
     "people_first_reached": t.NEWLY_REACHED,
+    "spending": t.SPENDING,
 }
 
 
@@ -51,6 +53,9 @@ def additive_totals(tallies: np.ndarray, study: Study, sex: str) -> dict[str, np
     by_band = tallies.sum(axis=4)
     overall, people = by_band.sum(axis=3), tallies[..., t.PERSON_YEARS]
     attributable_lung = by_band[..., t.EXPECTED_LUNG_DEATHS] - by_band[..., t.BACKGROUND_LUNG_DEATHS]
+    attributable = attributable_lung + by_band[..., t.EXCESS_OTHER_DEATHS]
+    costs = study.place.costs
+    youngest, oldest = costs.burden.ages if costs and costs.burden else (0, -1)
     return {name: overall[..., measure] for name, measure in _SUMMED.items()} | {
         "population_by_age": by_band[..., t.PERSON_YEARS].copy(),
         "lung_cancer_deaths_by_age": by_band[..., t.EXPECTED_LUNG_DEATHS].copy(),
@@ -59,7 +64,8 @@ def additive_totals(tallies: np.ndarray, study: Study, sex: str) -> dict[str, np
         "former_adults": people[..., _ADULT, _FORMER].sum(axis=(3, 4)),
         "cigarettes": 365.25 * overall[..., t.CIGARETTES],
         "attributable_lung_cancer_deaths": attributable_lung.sum(axis=3),
-        "attributable_deaths": attributable_lung.sum(axis=3) + overall[..., t.EXCESS_OTHER_DEATHS],
+        "attributable_deaths": attributable.sum(axis=3),
+        "costed_deaths": attributable[..., (youngest <= BAND_STARTS) & (oldest >= BAND_STARTS)].sum(axis=3),
     }
 
 
@@ -75,4 +81,4 @@ def yearly_metrics(totals: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         # In a very small run an old age band can be empty; it then adds nothing.
         "lung_cancer_asr": 1e5 * np.nansum(ratio(lung_deaths, people) * SEGI, axis=-1),
     }
-    return {name: (totals | derived)[name] for name in METRICS}
+    return {name: (totals | derived)[name] for name in (*METRICS, *_FOR_MONEY)}

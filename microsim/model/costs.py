@@ -1,0 +1,56 @@
+"""A place's costs.toml: one year's cost-of-illness study, and that year's excise."""
+
+from typing import Literal, Self
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from microsim.inputs.demography import FIRST_YEAR, LAST_YEAR, MAX_AGE
+from microsim.inputs.standards import BAND_STARTS
+from microsim.model.settings import Settings
+
+
+class SexBurden(Settings):
+    attributable_deaths: PositiveFloat = Field(description="Deaths that smoking caused in the price year")
+    health_care: NonNegativeFloat = Field(description="Admissions and visits that it caused")
+    illness: NonNegativeFloat = Field(description="Workdays lost to illness")
+    lost_earnings: NonNegativeFloat = Field(description="Present value of what the dead would have earned")
+
+
+class Burden(Settings):
+    ages: tuple[int, int] = Field(description="Youngest and oldest age of the deaths counted")
+    male: SexBurden
+    female: SexBurden
+
+    @model_validator(mode="after")
+    def _whole_bands(self) -> Self:
+        youngest, oldest = self.ages
+        if youngest > oldest or youngest not in BAND_STARTS or oldest + 1 not in (*BAND_STARTS, MAX_AGE + 1):
+            raise ValueError(
+                f"ages {youngest} to {oldest} are not whole five-year bands, "
+                f"such as [35, 74] or [35, {MAX_AGE}]"
+            )
+        return self
+
+
+class Excise(Settings):
+    revenue: PositiveFloat = Field(description="Cigarette excise collected in the price year")
+    market_value: PositiveFloat = Field(description="What those cigarettes sold for, taxes included")
+
+    @model_validator(mode="after")
+    def _part_of_the_price(self) -> Self:
+        if self.revenue > self.market_value:
+            raise ValueError("revenue exceeds market_value, of which it is a part")
+        return self
+
+
+class Costs(Settings):
+    """Amounts are whole units of `currency`, at the prices of `price_year`."""
+
+    format: Literal[1]
+    source: str = Field(min_length=1, description="Where the figures come from")
+    currency: str = Field(min_length=1, max_length=20, description="Such as `ZAR`")
+    price_year: int = Field(ge=FIRST_YEAR, le=LAST_YEAR, description="The year of the figures")
+    discount_rate: float = Field(ge=0, le=0.5, description="Real, yearly")
+    earnings_growth: float = Field(default=0, ge=-0.1, le=0.1, description="Real, yearly")
+    burden: Burden | None = None
+    excise: Excise | None = None

@@ -1,0 +1,118 @@
+"""Effect sizes that know their source and their uncertainty."""
+
+from collections.abc import Iterator
+from math import inf
+from statistics import NormalDist
+from typing import Any, Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from microsim.inputs.errors import InputError, unknown
+from microsim.model.settings import Settings
+
+Interval = tuple[float, float]
+_NORMAL = NormalDist()
+_Z = _NORMAL.inv_cdf(0.975)
+
+
+class Evidence(NamedTuple):
+    """What stands behind a default."""
+
+    kind: Literal["published", "assumed"]
+    source: str
+    interval: Interval | None = None  # 95%
+    interval_kind: Literal["published", "assumed"] = "assumed"
+
+
+def sourced(default: Any, description: str, evidence: Evidence, **limits: Any) -> Any:
+    """A field whose default has evidence, which `evidence()` and the field's JSON schema give back."""
+    return Field(default=default, description=description, json_schema_extra=evidence._asdict(), **limits)
+
+
+class Uncertain(Settings):
+    """Settings whose numbers may each have a 95% interval."""
+
+    uncertainty: dict[str, Interval] = Field(
+        default={}, description="95% intervals by key, such as `{ cessation = [1.1, 1.4] }`; used in draws"
+    )
+
+    @classmethod
+    def evidence(cls) -> dict[str, Evidence]:
+        extras: dict[str, Any] = {name: field.json_schema_extra for name, field in cls.model_fields.items()}
+        return {
+            name: Evidence(**extra)
+            for name, extra in extras.items()
+            if isinstance(extra, dict) and tuple(extra) == Evidence._fields
+        }
+
+    def is_default(self, name: str) -> bool:
+        return getattr(self, name) == type(self).model_fields[name].default
+
+    def intervals(self) -> dict[str, Interval]:
+        """Those given, and the default interval of each number that still has its default value."""
+        defaults = {name: found.interval for name, found in self.evidence().items() if self.is_default(name)}
+        return {name: interval for name, interval in defaults.items() if interval} | self.uncertainty
+
+    def lost_intervals(self) -> list[str]:
+        """The numbers that replaced an uncertain default and were given no interval of their own."""
+        kept = self.intervals()
+        return [name for name, found in self.evidence().items() if found.interval and name not in kept]
+
+    def sampled(self, rng: np.random.Generator) -> Self:
+        """A copy with each uncertain number drawn, independently of the others."""
+        # Every key takes a random number, so an interval on one never moves the draws of another.
+        luck = dict(zip(type(self).model_fields, rng.random(len(type(self).model_fields)), strict=True))
+        drawn: dict[str, Any] = {
+            name: _quantile(luck[name], getattr(self, name), interval, self._limits(name))
+            for name, interval in self.intervals().items()
+        }
+        for name, rows in self.tables():
+            drawn[name] = tuple(row.sampled(rng) for row in rows)
+        return self.model_copy(update=drawn)
+
+    def tables(self) -> Iterator[tuple[str, tuple["Uncertain", ...]]]:
+        """The keys that hold rows with intervals of their own."""
+        for name, value in self:
+            if isinstance(value, tuple) and value and isinstance(value[0], Uncertain):
+                yield name, value
+
+    def _limits(self, name: str) -> Interval:
+        rules = type(self).model_fields[name].metadata
+        return (
+            max((getattr(rule, "ge", getattr(rule, "gt", -inf)) for rule in rules), default=-inf),
+            min((getattr(rule, "le", getattr(rule, "lt", inf)) for rule in rules), default=inf),
+        )
+
+    @model_validator(mode="after")
+    def _intervals_hold_their_values(self) -> Self:
+        fields = type(self).model_fields
+        numbers = [
+            name
+            for name, value in self
+            if isinstance(value, float) or (isinstance(value, int) and fields[name].annotation is float)
+        ]
+        problems = []
+        for name, (lower, upper) in self.uncertainty.items():
+            if name not in numbers:
+                problems.append("uncertainty: " + unknown("number", name, numbers))
+                continue
+            value, (lowest, highest) = getattr(self, name), self._limits(name)
+            where = f"uncertainty.{name}: {lower:g} to {upper:g}"
+            if not lower <= value <= upper:
+                problems.append(f"{where} should run upwards and hold the value, {value:g}")
+            elif lower < lowest or upper > highest:
+                problems.append(f"{where} goes beyond what is possible, {lowest:g} to {highest:g}")
+        if problems:
+            raise InputError(*problems)
+        return self
+
+
+def _quantile(share: float, median: float, interval: Interval, limits: Interval) -> float:
+    """Of two half-normals that meet at `median` and put 2.5% beyond each end, cut off at `limits`."""
+    side = int(share >= 0.5)
+    spread = (interval[side] - median) / _Z
+    if spread == 0:
+        return median
+    possible = _NORMAL.cdf((limits[side] - median) / spread) - 0.5
+    return median + spread * _NORMAL.inv_cdf(min(0.5 + abs(2 * share - 1) * possible, 1 - 1e-12))
