@@ -1,1 +1,18 @@
 """Published aggregate models, and fitting and validating places against them."""
+
+from importlib import import_module
+from typing import Any
+
+# Imported on first use, so that the command line starts quickly.
+_HOMES = {
+    "Calibration": "calibration.fitting.fit",
+    "calibrate": "calibration.fitting.fit",
+    "load_targets": "calibration.targets",
+}
+__all__ = ["Calibration", "calibrate", "load_targets"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'calibration' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

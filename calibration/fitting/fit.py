@@ -1,0 +1,218 @@
+"""`calibrate`: from a place and its targets to a fitted place, its draws and their diagnostics."""
+
+import json
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from calibration.expected import twin_expected
+from calibration.fitting.diagnostics import effective_size, r_hat
+from calibration.fitting.posterior import CHAINS, Chains, Mode, find_mode, sample, warm_up
+from calibration.fitting.priors import Prior, priors
+from calibration.fitting.problem import Problem
+from calibration.likelihood import compare
+from calibration.survey_model import predict, target_years
+from calibration.targets import SCHEMA, complete_targets, load_targets, write_targets
+from microsim.inputs.errors import InputError, unknown
+from microsim.inputs.staging import staged
+from microsim.inputs.tables import write_csv
+from microsim.model.parameters import Key
+from microsim.model.place import Place
+from microsim.model.place_folder import load_place, save_place
+from microsim.model.rates import Floats
+
+FORMAT = 1
+MOST_R_HAT, LEAST_EFFECTIVE_SIZE = 1.05, 100
+PINNED = 0.5  # the data pin a parameter down if they take away this share of its prior variance
+Progress = Callable[[str, int, int | None], None]  # stage, steps done, steps in all if known
+_Z = 1.96
+
+
+@dataclass(frozen=True)
+class Calibration:
+    place: Place  # at the posterior's mode, and holding the draws
+    targets: pl.DataFrame = field(repr=False)  # as `compare` gives them, on the twin
+    parameters: pl.DataFrame = field(repr=False)  # intervals and diagnostics
+    biases: pl.DataFrame = field(repr=False)  # how far each dataset stands from the rest
+    info: dict[str, Any] = field(repr=False)
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self.info["warnings"])
+
+    def save(self, folder: str | Path) -> None:
+        """Write a place that `run` takes, with the other files of the folder that it came from."""
+        with staged(Path(folder), outdated=["draws.parquet"]) as new:
+            for path in self.place.folder.iterdir():
+                if path.is_file():
+                    (new / path.name).write_bytes(path.read_bytes())
+            save_place(self.place, new)
+            write_targets(self.targets.select(*SCHEMA), new / "targets.csv")
+            for name in ("targets", "parameters", "biases"):
+                table = getattr(self, name).with_columns(pl.col(pl.Float64).round_sig_figs(5))
+                write_csv(table.drop("source", strict=False), new / f"fit_{name}.csv")
+            (new / "fit.json").write_text(json.dumps(self.info, indent=2) + "\n", encoding="utf-8")
+
+
+def calibrate(
+    place: Place | str | Path,
+    targets: pl.DataFrame | None = None,
+    *,
+    hold_out: Iterable[str] = (),
+    draws: int = 200,
+    iterations: int = 600,
+    seed: int = 1,
+    workers: int | None = None,
+    progress: Progress = lambda stage, done, total: None,
+) -> Calibration:
+    """Fit `place` to `targets`, by default those of its folder, leaving out the datasets in `hold_out`.
+
+    `draws` are thinned from four chains of `iterations` each. With none, intervals are Laplace's.
+    """
+    _check(draws, iterations, seed, workers)
+    place = place if isinstance(place, Place) else load_place(place)
+    targets = _held_out(
+        load_targets(place) if targets is None else complete_targets(targets, place), hold_out
+    )
+    fitted = targets.filter(role="fitted")
+    problem = Problem(place, fitted, _influential(place, fitted))
+    steps, moves, total = count(1), count(1), CHAINS * (warm_up(iterations) + iterations)
+    with ThreadPoolExecutor(workers or os.cpu_count()) as pool:
+        interrupted = False
+
+        def moved() -> None:
+            if interrupted:  # a chain is one long task, which would otherwise outlast Ctrl-C
+                raise KeyboardInterrupt
+            progress("Sampling", next(moves), total)
+
+        try:
+            mode = find_mode(problem, pool.map, lambda: progress("Fitting", next(steps), None))
+            if draws:
+                progress("Sampling", 0, total)
+            chains = sample(problem, mode, iterations, seed, pool.map, moved) if draws else None
+        finally:
+            interrupted = True
+
+    place = problem.place.with_values(_named(problem, mode.x))
+    if chains:
+        states = chains.x.reshape(-1, len(mode.x))
+        thinned = states[np.linspace(0, len(states) - 1, draws).round().astype(int)]
+        # Shuffled, so that the first few come from all the chains.
+        shuffled = np.random.default_rng(seed).permutation(thinned)
+        place = replace(place, draws=tuple(_named(problem, x) for x in shuffled))
+    parameters, biases = _summaries(problem, mode, chains)
+    info = {
+        "format": FORMAT,
+        "fitted_targets": len(fitted),
+        "free_parameters": len(problem.keys),
+        "deviance": round(float(np.sum(problem.residuals(mode.x)[: len(fitted)] ** 2)), 1),
+        "draws": draws,
+    }
+    if chains:
+        info |= {
+            "seed": seed,
+            "chains": CHAINS,
+            "iterations": iterations,
+            "acceptance": round(chains.acceptance, 3),
+        }
+    on_twin = compare(targets, predict(targets, twin_expected(place, target_years(targets))))
+    return Calibration(place, on_twin, parameters, biases, info | {"warnings": _warnings(mode, parameters)})
+
+
+def _check(draws: int, iterations: int, seed: int, workers: int | None) -> None:
+    given = {"draws": (draws, 0), "iterations": (iterations, 10), "seed": (seed, 0), "workers": (workers, 1)}
+    problems = [
+        f"{name}: should be {least} or more, not {value}"
+        for name, (value, least) in given.items()
+        if value is not None and value < least
+    ]
+    if not problems and draws > CHAINS * iterations:
+        problems.append(f"draws: {CHAINS} chains of {iterations} iterations cannot give {draws}")
+    if problems:
+        raise InputError(*problems)
+
+
+def _held_out(targets: pl.DataFrame, datasets: Iterable[str]) -> pl.DataFrame:
+    known, names = targets["dataset"].unique(maintain_order=True).to_list(), list(datasets)
+    if problems := ["hold out: " + unknown("dataset", name, known) for name in names if name not in known]:
+        raise InputError(*problems)
+    role = pl.when(pl.col("dataset").is_in(names)).then(pl.lit("held-out")).otherwise("role")
+    targets = targets.with_columns(role=role)
+    if "fitted" not in targets["role"]:
+        raise InputError("targets: all are held out, so there is nothing to fit")
+    return targets
+
+
+def _influential(place: Place, targets: pl.DataFrame) -> list[Prior]:
+    """The priors, less those of parameters that move no target, such as another risk model's."""
+    candidates = priors(place, targets)
+    if candidates:
+        trial = Problem(place, targets, candidates)
+        centre, names = (
+            trial.linked(trial.mean),
+            np.array([key.name for key in trial.keys] + [""] * len(trial.biases)),
+        )
+        if not np.isfinite(centre).all():
+            first = targets.row(int(np.argmin(np.isfinite(centre))), named=True)
+            raise InputError(
+                f"targets: the model has no {first['measure']} for ages from {first['age_from']}"
+            )
+        candidates = [
+            p for p in candidates if (trial.linked(trial.mean + (names == p.keys[0].name)) != centre).any()
+        ]
+    if not candidates:
+        raise InputError(f"{place.folder}: the targets bear on no parameter that the priors leave free")
+    return candidates
+
+
+def _named(problem: Problem, x: Floats) -> dict[Key, float]:
+    return {key: float(f"{value:.5g}") for key, value in zip(problem.keys, problem.values(x), strict=True)}
+
+
+def _summaries(problem: Problem, mode: Mode, chains: Chains | None) -> tuple[pl.DataFrame, pl.DataFrame]:
+    free, variance = len(problem.keys), np.diag(mode.covariance)
+    limits = mode.x + np.outer([-_Z, _Z], np.sqrt(variance))
+    mixing = {}
+    if chains:
+        variance, limits = chains.x.var(axis=(0, 1)), np.quantile(chains.x, [0.025, 0.975], axis=(0, 1))
+        mixing = {"r_hat": r_hat(chains.x)[:free], "effective_size": effective_size(chains.x)[:free]}
+    shrinkage = (1 - variance / np.diag(problem.covariance))[:free]
+    prior = problem.values(problem.mean + np.outer([-_Z, _Z], np.sqrt(np.diag(problem.covariance))))
+    key_schema = dict.fromkeys(("name", "sex", "group"), pl.String) | {"at": pl.Float64}
+    parameters = pl.DataFrame([tuple(key) for key in problem.keys], key_schema, orient="row").with_columns(
+        value=problem.values(mode.x),
+        lower=problem.values(limits[0]),
+        upper=problem.values(limits[1]),
+        prior_lower=prior[0],
+        prior_upper=prior[1],
+        shrinkage=shrinkage,
+        pinned=shrinkage >= PINNED,
+        **mixing,
+    )
+    biases = pl.DataFrame(
+        problem.biases, dict.fromkeys(("dataset", "measure", "sex"), pl.String), orient="row"
+    )
+    return parameters, biases.hstack(
+        pl.DataFrame({"z": mode.x, "lower": limits[0], "upper": limits[1]})[free:]
+    )
+
+
+def _warnings(mode: Mode, parameters: pl.DataFrame) -> list[str]:
+    warnings = [] if mode.converged else ["The search for the best fit stopped before it had settled."]
+    if "r_hat" in parameters:
+        poor = parameters.filter(
+            (pl.col("r_hat") > MOST_R_HAT) | (pl.col("effective_size") < LEAST_EFFECTIVE_SIZE)
+        )
+        if len(poor):
+            warnings.append(
+                f"{len(poor)} parameters have R-hat above {MOST_R_HAT} or under {LEAST_EFFECTIVE_SIZE} "
+                "effective draws, so intervals are rough: use more iterations."
+            )
+    return warnings

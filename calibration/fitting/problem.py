@@ -1,0 +1,94 @@
+"""The posterior as a function of one vector: the free parameters, then the datasets' biases."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+import polars as pl
+from scipy.linalg import block_diag
+from scipy.special import expit
+
+from calibration.expected import twin_expected, twin_totals
+from calibration.fitting.priors import Prior
+from calibration.likelihood import Likelihood
+from calibration.survey_model import SurveyModel, target_years
+from microsim.model.parameters import Key, Parameter, Parameters
+from microsim.model.place import Place
+from microsim.model.rates import Floats
+
+STRIDE = 5  # years between the cohorts that the twin follows
+_STEP = 1e-4
+_SOURCE = "Fitted to targets.csv by microsim calibrate"
+Map = Callable[..., Iterable]  # `map`, or a thread pool's
+
+
+class Problem:
+    def __init__(self, place: Place, targets: pl.DataFrame, priors: list[Prior]) -> None:
+        self.keys = [key for prior in priors for key in prior.keys]
+        self._lower = np.array([prior.lower for prior in priors for _ in prior.keys])
+        self._upper = np.array([prior.upper for prior in priors for _ in prior.keys])
+        # One bias, in units of each row's `bias`, shifts all of a dataset's rows of a measure and sex.
+        labels = targets.select("dataset", "measure", "sex").rows()
+        self.biases = sorted({label for label, bias in zip(labels, targets["bias"], strict=True) if bias})
+        member = np.array([[label == bias for bias in self.biases] for label in labels], dtype=float)
+        self._shifts = member * targets["bias"].to_numpy()[:, None]
+
+        self.mean = np.concatenate([*(prior.mean for prior in priors), np.zeros(len(self.biases))])
+        self.covariance = block_diag(*(prior.covariance for prior in priors), np.eye(len(self.biases)))
+        self.whitener = np.linalg.inv(np.linalg.cholesky(self.covariance))
+        self.likelihood = Likelihood(targets)
+
+        rows = zip(self.keys, self.values(self.mean).tolist(), strict=True)
+        fitted = {key: Parameter(value, "fitted", _SOURCE) for key, value in rows}
+        self.place = replace(place, parameters=place.parameters.overridden(fitted), draws=())
+        # [stratum, parameter]: whether a change calls for following that stratum again.
+        self.touches = np.array([[_applies(key, *stratum) for key in self.keys] for stratum in place.strata])
+        self._rows = [
+            Parameters(
+                {key: row for key, row in self.place.parameters.rows.items() if _applies(key, *stratum)}
+            )
+            for stratum in place.strata
+        ]
+        self._years = target_years(targets)
+        self._survey = SurveyModel(targets, twin_expected(self.place, self._years, STRIDE))
+        self._sums = lru_cache(maxsize=4096)(self._follow)
+
+    def values(self, x: Floats) -> Floats:
+        """The parameters in their own units."""
+        return self._lower + (self._upper - self._lower) * expit(x[..., : len(self.keys)])
+
+    def linked(self, x: Floats) -> Floats:
+        """What each source would have recorded, bias included, on the likelihood's scale."""
+        values = self.values(x)
+        sums = sum(self._sums(number, values[own].tobytes()) for number, own in enumerate(self.touches))
+        return self.likelihood.link(self._survey.answers(sums)) + self._shifts @ x[len(self.keys) :]
+
+    def jacobian(self, x: Floats, each: Map = map) -> Floats:
+        """Of `linked`, as [target, entry of x]."""
+        centre = self.linked(x)
+        return (np.array(list(each(self.linked, x + _STEP * np.eye(len(x))))) - centre).T / _STEP
+
+    def residuals(self, x: Floats) -> Floats:
+        """Half their sum of squares is −log posterior, less a constant."""
+        return np.concatenate([self.likelihood.residuals(self.linked(x)), self.whitener @ (x - self.mean)])
+
+    def residual_jacobian(self, x: Floats, each: Map = map) -> Floats:
+        linked, residuals = self.linked(x), self.likelihood.residuals
+        slopes = (residuals(linked + 1e-3) - residuals(linked - 1e-3)) / 2e-3
+        return np.vstack([slopes[:, None] * self.jacobian(x, each), self.whitener])
+
+    def _follow(self, number: int, values: bytes) -> Floats:
+        stratum, keys = (
+            self.place.strata[number],
+            (self.keys[i] for i in np.flatnonzero(self.touches[number])),
+        )
+        parameters = self._rows[number].with_values(
+            dict(zip(keys, np.frombuffer(values).tolist(), strict=True))
+        )
+        totals = twin_totals(replace(self.place, parameters=parameters), *stratum, self._years, STRIDE)
+        return self._survey.sums(stratum, totals)
+
+
+def _applies(key: Key, sex: str, group: str) -> bool:
+    return key.sex in ("all", sex) and key.group in ("all", group)
