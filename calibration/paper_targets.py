@@ -17,6 +17,7 @@ from microsim.model.place_folder import load_place
 SURVEY_YEAR = 2003
 DESIGN_EFFECT = 2
 DOSE_VARIATION, START_AGE_SD = 0.88, 4  # between smokers, as the model's defaults imply
+MOST_ERROR = {"cigarettes_per_day": 0.04, "start_age": 0.025}  # relative
 # Winkler's current smokers smoke daily, or quit under five years ago.
 WINKLER = {"smokers": "daily", "recent_quitters": "current"}
 Row = dict[str, Any]
@@ -73,18 +74,18 @@ def _survey(place: Place) -> Iterator[Row]:
             "start_age": START_AGE_SD,
         }
         for measure, spread in spreads.items():
-            error = spread / smokers[row["sex"], row["group"]] ** 0.5
+            # Table 4 was computed from these means, so it is no evidence against them: hold them close.
+            error = min(spread / smokers[row["sex"], row["group"]] ** 0.5, MOST_ERROR[measure] * row[measure])
             target = _target(row, "Winkler Table 3", measure, row[measure], error=error, **WINKLER)
             yield target | {"role": role.get(row["group"])}
 
 
 def _trend() -> Iterator[Row]:
-    """Table 2. Its 16 years rest on eight surveys, and its ex-smokers on none, so the errors are wide."""
+    """Table 2. No survey underlies the trend of its ex-smokers, so their errors are wider."""
     for row in _table("winkler/trend"):
-        for measure, relative_error in (("current", 0.05), ("former", 0.3)):
-            value = row[f"{measure}_pct"] / 100
-            target = _target(row, "Winkler Table 2", measure, value, error=relative_error * value, **WINKLER)
-            yield target | {"standard": "segi-all-ages"}
+        for measure, error in (("current", 0.008), ("former", 0.02)):
+            target = _target(row, "Winkler Table 2", measure, row[f"{measure}_pct"] / 100, **WINKLER)
+            yield target | {"error": error, "standard": "segi-all-ages"}
 
 
 def _lung_cancer() -> Iterator[Row]:

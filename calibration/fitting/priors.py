@@ -5,6 +5,7 @@ parameter's axis, each partly shared between sexes and groups.
 """
 
 from dataclasses import dataclass
+from math import ceil
 from pathlib import Path
 from typing import Any
 
@@ -89,14 +90,16 @@ def _knots(rule: str | None, targets: pl.DataFrame) -> list[float] | list[None]:
     surveys = targets.filter(pl.col("measure").is_in(SHARES))
     years = (targets if surveys.is_empty() else surveys)["year"].to_numpy()
     first, last = 5 * round(years.min() / 5), 5 * round(years.max() / 5)
-    if rule == "years":
-        before, start, end, spacing = (-30, -10), first, last, 5
-    else:
-        before, start, end, spacing = (-40, -20), first - 35, last - 20, 10
-    spacing *= max(1, -((start - end) // (spacing * (_MOST_SURVEY_KNOTS - 1))))
-    # No data bear on the last knot, so there the curve eases part of the way back to its long-run level.
-    knots = [*(start + gap for gap in before), *range(start, end + spacing // 2 + 1, spacing)]
-    return [float(at) for at in (*knots, knots[-1] + 10)]
+    if rule == "cohorts":
+        return [first - 75.0, first - 55.0, *_grid(first - 35, last - 20, 10)]
+    # No data bear on the last knot, so there the rate eases part of the way back to its long-run level.
+    surveyed = _grid(first, last, 5)
+    return [first - 30.0, first - 10.0, *surveyed, surveyed[-1] + 10]
+
+
+def _grid(start: int, end: int, spacing: int) -> list[float]:
+    spacing *= max(1, ceil((end - start) / spacing / (_MOST_SURVEY_KNOTS - 1)))
+    return [float(at) for at in range(start, end + spacing // 2 + 1, spacing)]
 
 
 def _covariance(keys: list[Key], row: Row) -> Floats:

@@ -1,7 +1,7 @@
 """A place's numbers. Each is a constant or a curve, by sex and group, with its source."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -103,9 +103,17 @@ class Stratum:
 @dataclass(frozen=True)
 class Parameters:
     rows: Mapping[Key, Parameter]
+    _strata: dict[tuple[str, str], Stratum] = field(
+        default_factory=dict, init=False, repr=False, compare=False
+    )
 
     def stratum(self, sex: str, group: str) -> Stratum:
         """Each name from its most specific rows: sex and group, then group, then sex, then all."""
+        if (sex, group) not in self._strata:
+            self._strata[sex, group] = self._gather(sex, group)
+        return self._strata[sex, group]
+
+    def _gather(self, sex: str, group: str) -> Stratum:
         points: dict[tuple[str, str, str], list[tuple[float, float]]] = {}
         for key, row in self.rows.items():
             points.setdefault(key[:3], []).append((key.at or 0, row.value))

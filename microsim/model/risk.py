@@ -53,4 +53,46 @@ def doll_peto(parameters: Stratum) -> Risk:
     return Risk(dose, duration)
 
 
-RISK_MODELS: dict[str, RiskModel] = {"doll-peto": doll_peto}
+def _log_linear_spline(slope: float, cubics: dict[float, float]) -> Curve:
+    """exp(slope × x + the sum of coefficient × (x − knot)³ over the knots passed)."""
+    return lambda x: np.exp(slope * x + sum(c * np.maximum(x - knot, 0) ** 3 for knot, c in cubics.items()))
+
+
+# Bach et al. 2003, JNCI 95(6), supplementary equations (second-hand, from the NCI's lcmodels).
+_BACH_BASELINE = -np.log(0.99629) * np.exp(-9.7960571)
+_BACH_FEMALE = np.exp(-0.05827261)
+_BACH_YEAR_SMOKED = 0.11425297
+_BACH = Risk(
+    dose=_log_linear_spline(0.060818386, {15: -1.4652216e-4, 20.185718: 1.8486938e-4, 40: -3.8347226e-5}),
+    duration=_log_linear_spline(
+        _BACH_YEAR_SMOKED, {27.6577: -8.0091477e-5, 40: 1.7069483e-4, 50.910335: -9.0603358e-5}
+    ),
+    age=_log_linear_spline(
+        0.070322812, {53.459001: -9.382122e-5, 61.954825: 1.8282661e-4, 70.910335: -8.9005389e-5}
+    ),
+    after_quitting=_log_linear_spline(
+        -0.085684793, {0: 6.5499693e-3, 0.50513347: -6.8305845e-3, 12.295688: 2.8061519e-4}
+    ),
+)
+
+
+def bach(parameters: Stratum) -> Risk:
+    """Bach et al. 2003, without asbestos. Its whole rate serves as the excess over a never-smoker's.
+
+    It was fitted to long-standing heavy smokers, and is not 0 at no smoking. So we assume that risk
+    falls to 0 in a straight line below 10 a day, and by a power of the same slope below 25 years.
+    Its factor for quitting is lowest after six years and then climbs past 1; we hold it at its lowest.
+    """
+    baseline = _BACH_BASELINE * (_BACH_FEMALE if parameters.sex == "female" else 1)
+
+    def dose(cigarettes_per_day: Floats) -> Floats:
+        return _BACH.dose(np.maximum(cigarettes_per_day, 10)) * np.minimum(cigarettes_per_day / 10, 1)
+
+    def duration(years_smoked: Floats) -> Floats:
+        taper = np.minimum(years_smoked / 25, 1) ** (25 * _BACH_YEAR_SMOKED)
+        return baseline * _BACH.duration(np.maximum(years_smoked, 25)) * taper
+
+    return Risk(dose, duration, _BACH.age, lambda years: _BACH.after_quitting(np.minimum(years, 6)))
+
+
+RISK_MODELS: dict[str, RiskModel] = {"doll-peto": doll_peto, "bach": bach}

@@ -1,0 +1,57 @@
+"""A check of the fit itself: invent a truth, survey it with noise, and try to find it again."""
+
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from calibration.expected import twin_expected
+from calibration.fitting.fit import calibrate
+from calibration.fitting.priors import priors
+from calibration.fitting.problem import Problem
+from calibration.survey_model import predict, target_years
+from calibration.targets import SHARES, complete_targets
+from microsim.inputs.demography import SEXES
+from microsim.inputs.shipped import DATA
+from microsim.model.place import Place
+from microsim.model.place_folder import load_place
+
+
+def blank_place(folder: Path, country: str) -> Place:
+    """A country with no groups and the default parameters."""
+    (folder / "place.toml").write_text(f'format = 1\ntitle = "Synthetic"\ncountry = "{country}"\n', "utf-8")
+    (folder / "parameters.csv").write_bytes((DATA / "parameters.csv").read_bytes())
+    return load_place(folder)
+
+
+def survey_design(place: Place, years: tuple[int, ...], respondents: int) -> pl.DataFrame:
+    """Targets that await their values: `respondents` in each sex and age band, and a rate of lung cancer."""
+    shares = product(("current", "former"), ((15, 29), (30, 44), (45, 59), (60, None)))
+    cells = [(measure, *ages, respondents, None, "crude") for measure, ages in shares]
+    relative_error = respondents**-0.5
+    cells += [
+        (measure, 15, None, None, relative_error, "crude") for measure in ("cigarettes_per_day", "start_age")
+    ]
+    cells.append(("lung_cancer_deaths", 0, None, None, relative_error, "segi"))
+    names = ["sex", "year", "measure", "age_from", "age_to", "sample_size", "error", "standard"]
+    frame = pl.DataFrame(
+        [(sex, year, *cell) for sex, year, cell in product(SEXES, years, cells)], names, orient="row"
+    )
+    return complete_targets(frame.with_columns(value=1.0, source=pl.lit("synthetic")), place)
+
+
+def recover(place: Place, design: pl.DataFrame, seed: int, **settings: Any) -> pl.DataFrame:
+    """Draw a truth from the priors, and fit a survey of it. Gives the fit's parameters, and `truth`."""
+    random, problem = np.random.default_rng(seed), Problem(place, design, priors(place, design))
+    truth = problem.values(random.multivariate_normal(problem.mean, problem.covariance, method="cholesky"))
+    true_place = problem.place.with_values(dict(zip(problem.keys, truth, strict=True)))
+    values = predict(design, twin_expected(true_place, target_years(design)))
+    share = design["measure"].is_in(SHARES).to_numpy()
+    size, relative_error = design["sample_size"].to_numpy()[share], design["error"].to_numpy()
+    values[share] = random.binomial(size.astype(int), values[share]) / size
+    values[~share] *= random.lognormal(0, relative_error[~share])
+    survey = design.with_columns(value=values, error=pl.col("error") * values)
+    found = calibrate(place, survey, seed=seed, **settings)
+    return found.parameters.with_columns(truth=truth)
