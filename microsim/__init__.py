@@ -10,16 +10,38 @@ if TYPE_CHECKING:
     from microsim.inputs.errors import InputError
     from microsim.model.place import Place
     from microsim.model.place_folder import load_place
-    from microsim.model.policies import Rates, Tax
+    from microsim.model.policies import (
+        AdvertisingBan,
+        CessationSupport,
+        DoseReduction,
+        Elasticities,
+        HealthWarnings,
+        MinimumAge,
+        Mpower,
+        Rates,
+        Screening,
+        SmokeFree,
+        SmokeFreeGeneration,
+        Tax,
+    )
     from microsim.model.policy import Effects, Policy
     from microsim.model.risk import Risk
     from microsim.model.study import Scenario, Study
     from microsim.model.targeting import Target
+    from microsim.outcomes.allocation import best_allocation
     from microsim.report.results import Results
+    from microsim.report.subgroup_figures import Subgroups
 
 __all__ = [
+    "AdvertisingBan",
+    "CessationSupport",
+    "DoseReduction",
     "Effects",
+    "Elasticities",
+    "HealthWarnings",
     "InputError",
+    "MinimumAge",
+    "Mpower",
     "Person",
     "Place",
     "Policy",
@@ -27,10 +49,15 @@ __all__ = [
     "Results",
     "Risk",
     "Scenario",
+    "Screening",
+    "SmokeFree",
+    "SmokeFreeGeneration",
     "SmokingModel",
     "Study",
+    "Subgroups",
     "Target",
     "Tax",
+    "best_allocation",
     "load_place",
     "run",
 ]
@@ -44,6 +71,8 @@ _MODULES = (
     "model.place_folder",
     "model.study",
     "api",
+    "outcomes.allocation",
+    "report.subgroup_figures",
     "engine.mesa_model",
 )
 

@@ -6,8 +6,10 @@ from importlib.metadata import entry_points
 
 import typer
 
+from microsim.cli.app import dashboard
 from microsim.cli.report import report
 from microsim.cli.run import run
+from microsim.cli.target import target
 from microsim.inputs.errors import InputError
 
 
@@ -20,6 +22,8 @@ def build_app() -> typer.Typer:
 
     app.command()(run)
     app.command()(report)
+    app.command("app")(dashboard)
+    app.command()(target)
     for plugin in sorted(entry_points(group="microsim.commands"), key=lambda plugin: plugin.name):
         plugin.load()(app)
     return app

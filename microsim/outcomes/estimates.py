@@ -87,9 +87,10 @@ def inverted(table: pl.DataFrame, metric: str) -> pl.DataFrame:
 
 
 def grid(**labels: Sequence[str] | Sequence[int]) -> pl.DataFrame:
-    """Every combination of the labels, the last changing fastest."""
+    """Every combination of the labels, the last changing fastest. Years and ranges are numbers."""
     positions = np.indices([len(values) for values in labels.values()]).reshape(len(labels), -1)
-    return pl.DataFrame(
-        pl.Series(name, list(values), pl.Int64 if name == "year" else pl.String).gather(position)
-        for (name, values), position in zip(labels.items(), positions, strict=True)
+    columns = (
+        pl.Series(name, list(values), pl.Int64 if name == "year" or isinstance(values, range) else pl.String)
+        for name, values in labels.items()
     )
+    return pl.DataFrame(column.gather(position) for column, position in zip(columns, positions, strict=True))

@@ -160,7 +160,7 @@ def _relative_excise(
     return legal * (1 + (price - 1) * excise.market_value / excise.revenue)
 
 
-def _cigarettes(place: Place, year: int) -> np.float64:
+def _cigarettes(place: Place, year: int) -> float:
     """How many the place smokes in one year without a policy, free of Monte Carlo error."""
     born = np.arange(year - MAX_AGE, year + 1)
     then = np.arange(len(born)), year - born
@@ -168,7 +168,7 @@ def _cigarettes(place: Place, year: int) -> np.float64:
         (cohort_twin(place, *stratum, born, year).cigarettes_per_day * place.population(*stratum, born))[then]
         for stratum in place.strata
     )
-    return 365.25 * np.sum(a_day) or np.float64(np.nan)
+    return 365.25 * float(np.sum(a_day)) or np.nan
 
 
 def _with_total(parts: np.ndarray, axis: int) -> np.ndarray:

@@ -13,6 +13,7 @@ from microsim.outcomes.equity import equity_frame
 from microsim.outcomes.estimates import Estimates, summarise
 from microsim.outcomes.metrics import METRICS
 from microsim.outcomes.money import money_frames
+from microsim.outcomes.stored_fit import fit_frames
 
 _EVIDENCE_SCHEMA = pl.Schema(
     {"scenario": pl.String(), "policy": pl.Int64(), "type": pl.String(), "key": pl.String()}
@@ -42,6 +43,7 @@ def summary_tables(study: Study, estimates: Estimates) -> dict[str, pl.DataFrame
         "equity": equity_frame(estimates),
         **money_frames(study, estimates),
         "evidence": evidence_frame(study),
+        **fit_frames(study.place),
     }
 
 

@@ -1,6 +1,23 @@
 """The built-in policies."""
 
+from microsim.model.policies.age_laws import MinimumAge, SmokeFreeGeneration
+from microsim.model.policies.dose_reduction import DoseReduction
+from microsim.model.policies.mpower import AdvertisingBan, CessationSupport, HealthWarnings, Mpower, SmokeFree
 from microsim.model.policies.rates import Rates
-from microsim.model.policies.tax import Tax
+from microsim.model.policies.screening import Screening
+from microsim.model.policies.tax import Elasticities, Tax
 
-__all__ = ["Rates", "Tax"]
+__all__ = [
+    "AdvertisingBan",
+    "CessationSupport",
+    "DoseReduction",
+    "Elasticities",
+    "HealthWarnings",
+    "MinimumAge",
+    "Mpower",
+    "Rates",
+    "Screening",
+    "SmokeFree",
+    "SmokeFreeGeneration",
+    "Tax",
+]
