@@ -20,20 +20,22 @@ from microsim.model.study import BASELINE, Study
 class SmokingModel(mesa.Model):
     """One scenario of a study. A step is a year; the model starts just before the study's first year.
 
-    `agents` holds the living, and `people` everyone who was ever born.
+    `agents` holds the living, and `people` everyone who was ever born. The argument is `scenario_name`
+    because Mesa 3.5 has a `scenario` of its own.
     """
 
     person_class: type[Person] = Person
 
     def __init__(
         self,
-        study: Study,
+        study: Study | None = None,
         scenario_name: str = BASELINE,
         *,
         seed: int | None = None,
         _tables: Sequence[Tables] | None = None,
     ) -> None:
-        self.study = study if seed is None else study.changed(seed=seed)
+        study = study or Study(agents=5000)
+        self.study = study if seed is None else study.changed(seed=int(seed))
         super().__init__(rng=self.study.seed)
         if scenario_name not in study.policies:
             raise InputError(unknown("scenario", scenario_name, study.policies))

@@ -1,5 +1,7 @@
 """The Mesa model, the kernel and the twin are three independent statements of the same rules."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 import pytest
@@ -20,8 +22,6 @@ EVERY_KIND_OF_LEVER = [
 
 
 def with_parameters(place, **values):
-    from dataclasses import replace
-
     rows = {Key(name): Parameter(value, "assumed", "test") for name, value in values.items()}
     return replace(place, parameters=place.parameters.overridden(rows))
 
