@@ -20,10 +20,11 @@ from pydantic import (
 from microsim.inputs.demography import FIRST_YEAR, LAST_YEAR, MAX_AGE
 from microsim.inputs.errors import InputError, unknown
 from microsim.inputs.toml_file import read_toml
+from microsim.model.behaviour import FIRST_START_AGE
 from microsim.model.levers import misses_everyone
 from microsim.model.place import Place
 from microsim.model.place_folder import PLACES, built_in_places, load_place
-from microsim.model.policies import Tax
+from microsim.model.policies import SmokeFreeGeneration, Tax
 from microsim.model.policy import Policy
 from microsim.model.settings import Settings
 
@@ -168,6 +169,8 @@ class Study(Settings):
         ]
         if first <= last and not first <= policy.start <= last:
             problems.append(f"start: {policy.start} is outside the study's years, {first} to {last}")
+        if isinstance(policy, SmokeFreeGeneration) and policy.born_after + FIRST_START_AGE >= last:
+            problems.append(f"born_after: nobody born after {policy.born_after} could smoke by {last}")
         (youngest, oldest), (born_from, born_to) = map(policy.selection.span, ("age", "birth_year"))
         if (
             born_from + max(youngest, 0) > min(policy.end or last, last)

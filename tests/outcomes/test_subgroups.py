@@ -1,0 +1,144 @@
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+import pytest
+from matplotlib import rc_context
+
+import microsim as m
+from microsim.model.parameters import Key, Parameter
+
+START, LAST = 2025, 2050
+NAME = "_women quit $5$"
+
+
+@pytest.fixture(scope="module")
+def study(study_of):
+    policy = m.Rates(start=START, quit=1, target={"sex": "female"})
+    return study_of({NAME: [policy]}, years=(2020, LAST), agents=60_000)
+
+
+@pytest.fixture(scope="module")
+def subgroups(study):
+    return m.Subgroups(study)
+
+
+@pytest.fixture(scope="module")
+def results(study):
+    return m.run(study, people=True)
+
+
+def test_every_split_holds_the_same_agents_as_a_run(subgroups, results):
+    alive = (pl.col("birth_year").is_between(START - 100, START - 1)) & (
+        pl.col("death_year").fill_null(9999) >= START
+    )
+    table = subgroups.table(
+        ["sex", "group", "status", "age", "dose", "start_age", "pack_years", "years_quit"]
+    )
+    people = table.filter(scenario="baseline", metric="people")
+    assert people["agents"].sum() == results.people.filter(alive, scenario="baseline").height
+    population = results.yearly.filter(scenario="baseline", sex="all", group="all", metric="population")
+    # At the turn of the year, against mid-year counts.
+    assert people["value"].sum() == pytest.approx(population.filter(year=START - 1)["value"].item(), rel=0.01)
+    assert set(people.filter(status="current")["years_quit"]) == {"still smoking"}
+    assert set(people.filter(status="never")["pack_years"]) == {"never smoked"}
+
+
+def test_bands_match_the_runs_own_dose_bands(subgroups, results):
+    table = subgroups.table({"status": None, "dose": [10, 20]}).filter(scenario="baseline", metric="people")
+    detail = results.detail.filter(scenario="baseline", year=START - 1, metric="population", dose="10-19")
+    band = table.filter(status="current", cigarettes_per_day="10 to 19")
+    assert band["value"].item() == pytest.approx(detail["value"].sum(), rel=0.03)
+
+
+def test_only_the_targeted_gain(subgroups):
+    table = subgroups.table(["sex", "status"]).filter(scenario=NAME)
+    gained = table.filter(metric="life_years_gained")
+    assert (gained.filter(sex="male")["value"] == 0).all()
+    assert gained.filter(sex="female", status="current")["lower"].item() > 0
+    smokers = dict(table.filter(sex="female", status="current")["metric", "value"].rows())
+    assert smokers["people_reached"] == pytest.approx(smokers["people"])
+    assert smokers["life_years"] < (LAST - START + 1) * smokers["people"]
+
+
+def test_scenarios_beyond_one_piece_keep_their_order(study_of):
+    scenarios = {f"{n}": [m.Rates(start=START, quit=1, coverage=n / 6)] for n in range(1, 7)}
+    table = m.Subgroups(study_of(scenarios, years=(START, START), agents=20_000)).table("status")
+    reached = table.filter(metric="people_reached", status="current")["value"].to_numpy()
+    assert reached / reached[-1] == pytest.approx(np.arange(1, 7) / 6, abs=0.04)
+
+
+def test_never_smokers_lifetime_risk_is_the_closed_form(study_of, south_africa):
+    """With a constant onset rate, and deaths only from lung cancer, risk follows two waiting times."""
+    onset, death = 0.002, 0.5
+    values = {
+        "never_smoker_lung_cancer": 1e5 * onset,
+        "lung_cancer_fatality": 1,
+        "lung_cancer_death_rate": death,
+    }
+    rows = {
+        Key(name): Parameter(value, "assumed", "test")
+        for name, value in (values | {"ever_smoking": 0}).items()
+    }
+    demography = replace(
+        south_africa.demography, death_rate=np.full_like(south_africa.demography.death_rate, 0.00201)
+    )
+    place = replace(south_africa, parameters=south_africa.parameters.overridden(rows), demography=demography)
+    risk = m.Subgroups(study_of(place=place, agents=40_000)).lifetime_risk("status", age=60)
+    # The ill are a steady share of the living, so the living die of it at the onset rate.
+    expected = 1 - np.exp(-onset * (risk["by_age"] - 59))
+    assert risk["by_age"].to_list() == list(range(60, 101))
+    assert ((risk["value"] - expected).abs() < 4 * risk["se"]).all()
+    assert risk["se"][-1] < 0.05 * expected[-1]
+
+
+def test_the_heaviest_smokers_bear_their_subgroups_share(subgroups):
+    row = subgroups.heaviest_smokers().filter(scenario="baseline", heaviest_percent=20).row(0, named=True)
+    table = subgroups.table({"status": None, "dose": [row["min_cigarettes_per_day"]]})
+    people, deaths = (
+        table.filter(scenario="baseline", status="current", metric=name)["value"]
+        for name in ("people", "lung_cancer_deaths")
+    )
+    assert people[1] / people.sum() == pytest.approx(0.2, abs=0.002)
+    assert row["value"] == pytest.approx(deaths[1] / deaths.sum(), abs=0.005)
+    assert row["lower"] > 0.2
+
+
+def test_one_life_is_the_life_of_the_run(subgroups, results):
+    life = subgroups.life()
+    ends = life.group_by("scenario", maintain_order=True).last()
+    columns = ["scenario", "age", "status", "pack_years", "lung_cancer", "cause_of_death"]
+    assert ends[columns].rows() == results.people.filter(id=life["id"][0])[columns].rows()
+    assert ends["age"][1] > ends["age"][0]
+    without, under = life.filter(pl.col("year") < START).partition_by("scenario", include_key=False)
+    assert without.equals(under)
+
+
+def test_figures_draw_labels_as_text(subgroups, tmp_path):
+    figures = [
+        subgroups.plot(["sex", "dose"], "number_needed_to_reach"),
+        subgroups.plot_lifetime_risk("status", age=80),
+        subgroups.plot_life(),
+    ]
+    for figure in figures:
+        with rc_context({"svg.fonttype": "none"}):
+            figure.savefig(tmp_path / "figure.svg")
+        assert NAME in (tmp_path / "figure.svg").read_text()
+    assert subgroups.plot_heaviest_smokers("pack_years").axes[0].lines[-1].get_ydata()[-1] == 1
+
+
+@pytest.mark.parametrize(
+    ("mistake", "cause"),
+    [
+        (lambda found: found.table("packyears"), "did you mean 'pack_years'"),
+        (lambda found: found.table({"age": [60, 40]}), "rising numbers"),
+        (lambda found: found.table({"sex": [1]}), "takes no edges"),
+        (lambda found: found.lifetime_risk("age"), "everyone here is aged 50"),
+        (lambda found: found.life(7), "the id of no agent"),
+        (lambda found: found.plot("sex", "risk"), "unknown metric"),
+        (lambda found: m.Subgroups(found.study, START + 1), "the first policy's start"),
+    ],
+)
+def test_a_mistake_is_named(subgroups, mistake, cause):
+    with pytest.raises(m.InputError, match=cause):
+        mistake(subgroups)
