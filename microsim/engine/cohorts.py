@@ -1,10 +1,11 @@
 """The sample of agents: how many each cell has, what they die of, and how many people each stands for."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from microsim.engine.twin import cohort_twin
+from microsim.engine.twin import Twin, cohort_twin
 from microsim.inputs.demography import MAX_AGE, SEXES
 from microsim.inputs.errors import InputError
 from microsim.model.behaviour import AGES
@@ -53,6 +54,12 @@ def allocate(study: Study) -> np.ndarray:
     return FEWEST_AGENTS_A_CELL + np.diff(running_total, prepend=0).reshape(size.shape)
 
 
+@lru_cache(maxsize=16)
+def _twin(place: Place, sex: str, group: str, born: tuple[int, ...], last_year: int) -> Twin:
+    """Further scenarios, and further runs on the same `Place` object, need the same baseline."""
+    return cohort_twin(place, sex, group, np.array(born), last_year)
+
+
 def build_cohorts(
     place: Place,
     sex: str,
@@ -62,7 +69,7 @@ def build_cohorts(
     rules: Rules,
     years: tuple[int, int],
 ) -> Cohorts:
-    twin = cohort_twin(place, sex, group, born, years[1])
+    twin = _twin(place, sex, group, tuple(born.tolist()), years[1])
     if (twin.never_smoker_other_deaths < 0).any():
         raise InputError(
             f"{place.folder}: lung cancer deaths of {sex}, {group} exceed the life table's deaths"
@@ -82,7 +89,7 @@ def build_cohorts(
         agents=agents.astype(np.int64),
         other_deaths=other_deaths.astype(np.float32),
         other_deaths_per_harm=(twin.never_smoker_other_deaths * rules.other_excess).astype(np.float32),
-        never_smoker_lung_cancer_deaths=np.ascontiguousarray(twin.never_smoker_lung_cancer_deaths),
+        never_smoker_lung_cancer_deaths=twin.never_smoker_lung_cancer_deaths.copy(),
         weight=np.divide(
             place.population(sex, group, born), person_years, np.zeros(year.shape), where=reported
         ),

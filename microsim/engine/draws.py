@@ -22,10 +22,14 @@ def _mix(bits: int) -> int:
     return bits ^ bits >> 31
 
 
+def stream(seed: int, decision: int, occasion: int = 0) -> int:
+    """The part of the hash that everyone shares."""
+    return _mix(_mix(_mix(seed + GOLDEN) + decision) + occasion)
+
+
 def uniform(seed: int, person: int, decision: int, occasion: int = 0) -> float:
     """A number strictly between 0 and 1."""
-    stream = _mix(_mix(_mix(seed + GOLDEN) + decision) + occasion)
-    return ((_mix(stream + person * GOLDEN) >> 33) + 0.5) / 2**31
+    return ((_mix(stream(seed, decision, occasion) + person * GOLDEN) >> 33) + 0.5) / 2**31
 
 
 def exponential(seed: int, person: int, decision: int, occasion: int = 0) -> float:

@@ -1,6 +1,6 @@
 """A study cut into independent pieces of work. The cuts depend on the study alone, never on the workers."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -20,6 +20,7 @@ Engine = Literal["fast", "mesa"]
 
 AGENTS_A_PIECE = 2_000_000
 SCENARIOS_A_PIECE = 4  # besides the baseline, which each piece repeats
+PEOPLE_AT_A_TIME = 100_000
 
 
 @dataclass(frozen=True)
@@ -47,8 +48,9 @@ def cut(study: Study, engine: Engine = "fast", people: bool = False) -> Iterator
     born, allocation = birth_years(study), allocate(study)
     scenarios = [scenario for scenario in study.scenarios if scenario.name != BASELINE]
     for draw in (None, *range(study.draws)):
+        drawn = _drawn(study, scenarios, draw)
         for first in range(0, max(len(scenarios), 1), SCENARIOS_A_PIECE):
-            part = _drawn(study, scenarios[first : first + SCENARIOS_A_PIECE], draw)
+            part = drawn.model_copy(update={"scenarios": drawn.scenarios[first : first + SCENARIOS_A_PIECE]})
             for (sex, group), agents in zip(study.place.strata, allocation, strict=True):
                 run_of_cohorts = agents.cumsum() // AGENTS_A_PIECE
                 for run in np.unique(run_of_cohorts):
@@ -74,19 +76,37 @@ def _drawn(study: Study, scenarios: list[Scenario], draw: int | None) -> Study:
     return study.model_copy(update={"place": place, "scenarios": tuple(scenarios)})
 
 
-def run_piece(piece: Piece, block_size: int = kernel.BLOCK) -> Outcome:
+def run_piece(
+    piece: Piece, block_size: int = kernel.BLOCK, keep: Callable[[int, pl.DataFrame], None] | None = None
+) -> Outcome:
+    """With `keep`, each scenario's people go to it a few at a time, and not into the outcome."""
     study, sex, group, born = piece.study, piece.sex, piece.group, piece.birth_years
     scenarios = list(study.policies.values())
     rules = build_rules(study.place, sex, group, born).single_precision()
     cohorts = build_cohorts(study.place, sex, group, born, piece.agents, rules, study.years)
-    records = np.zeros((len(scenarios), piece.agents.sum() if piece.people else 0), RECORD)
+    room = int(piece.agents.sum()) if piece.people else 0
+    if keep and piece.engine == "fast":
+        room = min(room, PEOPLE_AT_A_TIME)
+    records = np.zeros((len(scenarios), room), RECORD)
     tallies = empty_tallies(len(scenarios), study.years, BATCHES if piece.draw is None else 1)
+    people: list[pl.DataFrame] = []
+
+    def hand_over(agents: np.ndarray) -> None:
+        for scenario, lives in enumerate(records[:, : agents.sum()] if room else ()):
+            frame = people_frame(lives, cohorts._replace(agents=agents), sex, group)
+            if keep:
+                keep(scenario, frame)
+            else:
+                people.append(frame)
+
     if piece.engine == "mesa":
         from microsim.engine import mesa_model  # mesa takes a second to import
 
         lived = mesa_model.simulate(study, sex, group, rules, cohorts, tallies, records)
+        hand_over(cohorts.agents)
     else:
         levers = build_levers(scenarios, rules, sex, group, born)
-        lived = kernel.simulate(rules, cohorts, levers, study.seed, study.years, tallies, records, block_size)
-    people = [people_frame(lives, cohorts, sex, group) for lives in records] if piece.people else []
+        lived = kernel.simulate(
+            rules, cohorts, levers, study.seed, study.years, tallies, records, block_size, hand_over
+        )
     return Outcome(tallies, lived, people)

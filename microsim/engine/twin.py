@@ -6,11 +6,12 @@ vary within such a compartment, and the twin carries their first moments in plac
 distributions.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
+from microsim.engine.compiled import entry, part
 from microsim.model.dose import quadrature, quit_factors
 from microsim.model.place import Place
 from microsim.model.rates import Floats
@@ -65,14 +66,12 @@ def cohort_twin(place: Place, sex: str, group: str, birth_years: np.ndarray, las
     return Twin._make(np.moveaxis(out, -1, 0))
 
 
-_OPTIONS: dict[str, Any] = {
-    "error_model": "numpy",
-    "fastmath": {"contract", "reassoc", "arcp", "nsz", "nnan"},
-}
-_compiled = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **_OPTIONS)  # type: ignore[call-overload]
+_FAST = {"contract", "reassoc", "arcp", "nsz", "nnan"}
+# Without inlining, fresh and cached code would call differently optimised parts, and round differently.
+_compiled = partial(part, fastmath=_FAST, forceinline=True)
 
 
-@njit(cache=True, nogil=True, **_OPTIONS)
+@partial(entry, fastmath=_FAST)
 def _follow(
     scratch: np.ndarray, rules: Rules, shares: Floats, death_rate: Floats, last_age: np.ndarray, out: Floats
 ) -> None:
@@ -168,7 +167,7 @@ def _accumulate(c: Cohort, used: int, rules: Rules, cohort: int, age: int) -> No
         ever[HARM, node] = share * rules.harm_per_root_dose * np.sqrt(dose)
 
 
-@njit(inline="always")
+@_compiled
 def _escape(rate: float) -> float:
     """exp(−rate) for a small rate, in a form that vectorises."""
     return 1 / (1 + rate * (1 + rate * (1 / 2 + rate * (1 / 6 + rate / 24))))

@@ -1,0 +1,90 @@
+"""Compiling with Numba, and caching the result safely."""
+
+import hashlib
+import logging
+from collections.abc import Callable, Iterator
+from functools import cache, wraps
+from inspect import getsourcefile, isfunction, ismodule
+from pathlib import Path
+from threading import Lock
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numba import njit
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_COMPILING = "Compiling the engine for this machine, which takes about 15 s. "
+_notices: dict[Any, str] = {}  # what to say if a dispatcher finds nothing in the cache
+_lock = Lock()
+
+
+def part(function: Function, **options: Any) -> Function:
+    """Compile a function that only other compiled functions call. It may not allocate."""
+    bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return cast(Function, njit(error_model="numpy", **bare, **options)(function))  # type: ignore[call-overload]
+
+
+def entry(function: Function, **options: Any) -> Function:
+    """Compile a function that Python calls, without the GIL, and cache it where there is somewhere to write.
+
+    Numba's cache notices edits to the function's own file only, so its name there carries a
+    fingerprint of every function and constant that it uses.
+    """
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+
+    @cache
+    def dispatcher() -> Any:
+        function.__qualname__ += "_" + fingerprint(function)
+        try:
+            compiled = njit(cache=True, **options)(function)
+            _notices[compiled] = _COMPILING + "Later runs reuse it."
+        except RuntimeError:
+            compiled = njit(**options)(function)
+            _notices[compiled] = _COMPILING + "To keep it, set NUMBA_CACHE_DIR to a writable folder."
+        return compiled
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        with _lock:
+            compiled = dispatcher()
+        return compiled(*arguments)
+
+    call.dispatcher = dispatcher  # type: ignore[attr-defined]
+    return cast(Function, call)
+
+
+def fingerprint(function: Callable[..., Any]) -> str:
+    ingredients = sorted(set(_ingredients(function, set())))
+    return hashlib.sha256(b"".join([Path(__file__).read_bytes(), *ingredients])).hexdigest()[:16]
+
+
+def _ingredients(function: Any, seen: set[Any]) -> Iterator[bytes]:
+    seen.add(function)
+    source = Path(getsourcefile(function) or "")
+    yield hashlib.sha256(source.read_bytes()).digest()
+    names = function.__code__.co_names
+    modules = [value for value in map(function.__globals__.get, names) if ismodule(value) and value is not np]
+    for scope in (function.__globals__, *map(vars, modules)):
+        for name in scope.keys() & names:
+            value = getattr(scope[name], "__wrapped__", scope[name])
+            if isinstance(value, int | float | tuple | np.generic | np.ndarray):
+                yield f"{name} = {np.asarray(value).tolist()}".encode()
+            elif isfunction(value) and value not in seen:
+                yield from _ingredients(value, seen)
+
+
+class _Announcer(event.Listener):
+    said = False
+
+    def on_start(self, started: event.Event) -> None:
+        if not self.said and (notice := _notices.get(started.data["dispatcher"])):
+            self.said = True
+            logging.getLogger("microsim").warning(notice)
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

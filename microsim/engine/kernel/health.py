@@ -1,0 +1,124 @@
+"""Lung cancer and death, and the year's tally."""
+
+import numpy as np
+
+from microsim.engine import draws
+from microsim.engine import tallies as t
+from microsim.engine.compiled import part
+from microsim.engine.kernel.block import (
+    ONE,
+    PERSON,
+    RECORDED,
+    STAND_IN,
+    ZERO,
+    Block,
+    f32,
+    i32,
+    leave_crowd,
+    u32,
+    u64,
+)
+from microsim.engine.kernel.luck import uniform
+from microsim.engine.kernel.tables import Cell
+from microsim.engine.kernel.vectors import add_four, padded, pick
+from microsim.engine.records import CURED, FATAL, LUNG_CANCER, NO_CANCER, OTHER_CAUSE
+from microsim.engine.weighting import EXPOSURES
+
+
+@part
+def _rate_per_probability(rate: np.float32) -> np.float32:
+    """rate / (1 − exp(−rate)), as a series that vectorises: within 0.01% up to a rate of 1."""
+    square = min(rate * rate, f32(16))
+    return ONE + rate * f32(1 / 2) + square * (f32(1 / 12) - square * f32(1 / 720))
+
+
+@part
+def tick_health(b: Block, cell: Cell, age: int) -> None:
+    other, other_per_harm = cell.other_deaths[age], cell.other_deaths_per_harm[age]
+    fatality, lung, escape_lung = cell.fatality, cell.fatal_death_rate, cell.escape_lung
+    for i in range(padded(b.slots)):
+        onset = pick(b.cancer[i] == NO_CANCER, b.onset_rate[i], ZERO)
+        other_rate = other + other_per_harm * b.harm[i]
+        b.onset_clock[i] -= onset
+        b.death_clock[i] = b.death_clock[i] - other_rate - pick(b.cancer[i] == FATAL, lung, ZERO)
+        # Expected events: each healthy agent carries the fatal cases that it escaped, until they die.
+        cases = min(onset / _rate_per_probability(onset), ONE)
+        ill = b.unrealised_cases[i] + cases * fatality * b.death_effect[i]
+        deaths = min(ill * lung / _rate_per_probability(lung + other_rate), ONE)
+        b.cases[i], b.lung_deaths[i] = i32(cases * f32(t.FINE)), i32(deaths * f32(t.FINE))
+        b.unrealised_cases[i] = ill * escape_lung * (ONE + onset * (ONE + onset * f32(1 / 2)))
+    background = b.onset_rate[STAND_IN]
+    for member in range(padded(b.crowd)):
+        b.crowd_onset_clock[member] -= background
+        b.crowd_death_clock[member] -= other
+
+
+@part
+def tally(b: Block, cell: Cell, counts: np.ndarray) -> None:
+    """Count a whole year for everyone. Those who die give half of it back."""
+    for batch in range(cell.batches):
+        members, row = b.crowd_by_batch[batch], batch * EXPOSURES
+        counts[row, t.PERSON_YEARS] += 2 * members
+        counts[row, t.EXPECTED_CASES] += b.cases[STAND_IN] * members
+        counts[row, t.EXPECTED_LUNG_DEATHS] += b.lung_deaths[STAND_IN] * members
+    for i in range(1, b.slots):  # the first four measures
+        add_four(counts[u32(b.row[i])], (i32(2), b.cigarettes[i], b.cases[i], b.lung_deaths[i]))
+
+
+@part
+def bury_crowd(b: Block, cell: Cell, found: int, counts: np.ndarray) -> int:
+    """Those in `events` who die healthy need no slot. Returns how many others there are."""
+    ill = 0
+    for event in range(found - 1, -1, -1):
+        member = u64(b.events[u64(event)])
+        if b.crowd_onset_clock[member] < 0:
+            ill += 1
+            continue
+        row = u32(leave_crowd(b, cell, member))  # type: ignore[arg-type]
+        counts[row, t.DEATHS] += 1
+        counts[row, t.PERSON_YEARS] -= 1
+    return ill
+
+
+@part
+def fall_ill_or_die(
+    b: Block, cell: Cell, age: int, found: int, counts: np.ndarray, records: np.ndarray
+) -> None:
+    """For those in `events`, from the back, as the last slot fills each gap."""
+    other, lung = cell.other_deaths[age], cell.fatal_death_rate
+    for event in range(found - 1, -1, -1):
+        i = u64(b.events[u64(event)])
+        person, row = cell.first_id + b.index[i], u32(b.row[i])
+        if b.onset_clock[i] < 0:
+            fatal = uniform(cell.streams[draws.FATALITY], person) < cell.fatality * b.death_effect[i]
+            b.cancer[i], b.onset_age[i] = FATAL if fatal else CURED, age
+            b.onset_clock[i], b.unrealised_cases[i] = np.inf, ZERO
+            b.death_clock[i] -= lung if fatal else ZERO
+            counts[row, t.CASES] += 1
+        if b.death_clock[i] >= 0:
+            continue
+        excess = cell.other_deaths_per_harm[age] * b.harm[i]
+        counts[row, t.DEATHS] += 1
+        counts[row, t.PERSON_YEARS] -= 1
+        counts[row, t.CIGARETTES] -= b.cigarettes[i] >> 1
+        if b.cancer[i] == FATAL and uniform(cell.streams[draws.CAUSE], person) < lung / (
+            lung + (other + excess)
+        ):
+            b.cause[i] = LUNG_CANCER
+            counts[row, t.LUNG_DEATHS] += 1
+        else:
+            b.cause[i] = OTHER_CAUSE
+            counts[row, t.EXCESS_OTHER_DEATHS] += int(excess / (other + excess) * f32(t.FINE))
+        if len(records):
+            record(b, i, age, records)
+        b.slots -= 1
+        last = u64(b.slots)
+        for column in range(PERSON):
+            b.raw[column, i] = b.raw[column, last]
+
+
+@part
+def record(b: Block, i: np.uint64, age: int, records: np.ndarray) -> None:
+    b.last_age[i] = age
+    for column in range(RECORDED):
+        records[u32(b.index[i] - b.first), column] = b.raw[column, i]
