@@ -62,10 +62,7 @@ def bars(
     title: str, unit: str, labels: Sequence[str], values: Mapping[Key, Sequence[Estimate]], across: str = ""
 ) -> Figure:
     """Horizontal bars with their intervals: a row for each label, and in it a bar for each key."""
-    labels = [_shortened(label) for label in labels]
-    left = max(map(_inches, labels), default=0) + 0.2
-    height = max(PLOT_HEIGHT, len(labels) * max(LINE, 0.09 * len(values)))
-    figure, axes = _panel(title, across, list(values), unit, left=left, height=height, grid="x")
+    figure, axes = _panel_of_rows(title, across, labels, list(values), unit)
     thickness = min(0.76 / len(values), 0.4)
     for number, (key, estimates) in enumerate(values.items()):
         rows = np.arange(len(labels)) + (number - (len(values) - 1) / 2) * thickness
@@ -74,8 +71,18 @@ def bars(
         axes.barh(rows[known], value[known], thickness, color=key.colour)
         if np.isfinite(lower).any():
             axes.hlines(rows, lower, upper, color="black", lw=1)
-    axes.set_yticks(range(len(labels)), map(plain, labels))
-    axes.set_ylim(len(labels) - 0.5, -0.5)
+    return figure
+
+
+def misses(title: str, labels: Sequence[str], values: Mapping[Key, Sequence[np.ndarray]]) -> Figure:
+    """A dot for each standardised miss, in the row of its label, over the band where 95% should fall."""
+    figure, axes = _panel_of_rows(
+        title, "Source", labels, list(values), "Model less target, in standard errors"
+    )
+    axes.axvspan(-1.96, 1.96, color=GREY, alpha=0.12, lw=0)
+    for key, rows in values.items():
+        heights = [row + np.linspace(-0.3, 0.3, len(dots) + 2)[1:-1] for row, dots in enumerate(rows)]
+        axes.plot(np.concatenate(rows), np.concatenate(heights), "o", ms=3, mew=0, color=key.colour)
     return figure
 
 
@@ -83,6 +90,18 @@ def png(figure: Figure) -> bytes:
     content = BytesIO()
     figure.savefig(content, format="png", dpi=200, pil_kwargs={"compress_level": 2})
     return content.getvalue()
+
+
+def _panel_of_rows(
+    title: str, above: str, labels: Sequence[str], keys: Sequence[Key], below: str
+) -> tuple[Figure, Axes]:
+    labels = [_shortened(label) for label in labels]
+    left = max(map(_inches, labels)) + 0.2
+    height = max(PLOT_HEIGHT, len(labels) * max(LINE, 0.09 * len(keys)))
+    figure, axes = _panel(title, above, keys, below, left=left, height=height, grid="x")
+    axes.set_yticks(range(len(labels)), map(plain, labels))
+    axes.set_ylim(len(labels) - 0.5, -0.5)
+    return figure, axes
 
 
 def _panel(
@@ -104,7 +123,7 @@ def _panel(
     inches = figure.dpi_scale_trans
     figure.text(0.03, total - 0.19, title, transform=inches, size=10.5, weight="bold")
     figure.text(0.03, total - 0.4, above, transform=inches, size=FONT, color=GREY)
-    centre = (left + WIDTH - 0.2) / 2
+    centre = min(left + WIDTH - 0.2, 2 * WIDTH - _inches(below) - 0.1) / 2
     figure.text(centre, bottom - 0.4, below, transform=inches, size=FONT, color=GREY, ha="center")
     for key, (x, row) in zip(keys, legend, strict=True):
         y = bottom - 0.62 - row * LINE
@@ -129,7 +148,8 @@ def _panel(
 
 def _flowed(keys: Sequence[Key]) -> list[tuple[float, int]]:
     """Where each entry of a legend starts, and its row."""
-    places, x, row = [], 0.06, 0
+    places: list[tuple[float, int]] = []
+    x, row = 0.06, 0
     for key in keys:
         width = 0.25 + _inches(_shortened(key.label))
         if places and x + width > WIDTH:

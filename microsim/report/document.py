@@ -3,25 +3,17 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-import polars as pl
-
-from microsim.report import methods
+from microsim.report import consequences, methods
 from microsim.report.charts import png
 from microsim.report.figures import FIGURES, any_script
 from microsim.report.findings import findings, subtitle
 from microsim.report.page import Block, Picture, Section, Table, render_page
 from microsim.report.reading import Reading
-from microsim.report.wording import SEX_NAMES, amount, cell, decimal, percent, span
+from microsim.report.wording import cell, decimal, people, percent
 from microsim.report.workbook import write_workbook
 
 REPORT, WORKBOOK, FIGURE_FOLDER = "report.html", "tables.xlsx", "figures"
 FIGURE_FILES = {f"{name}.{kind}" for name in FIGURES for kind in ("svg", "png")}
-_EFFECTS = {
-    "life_years_gained": "Life years gained",
-    "lung_cancer_deaths_averted": "Lung cancer deaths averted",
-    "deaths_averted": "All deaths postponed",
-    "people_reached": "People reached",
-}
 
 
 def write_report(run: Reading, folder: Path) -> None:
@@ -58,44 +50,36 @@ def _page(run: Reading, pictures: Mapping[str, Picture]) -> str:
             [
                 *shown("prevalence", "lung_cancer", "prevalence_men", "prevalence_women"),
                 *shown("lung_cancer_men", "lung_cancer_women", "risk_by_dose"),
-                *groups,
                 _last_year_table(run),
             ],
         ),
         Section(
-            "Lives saved",
-            [*shown("life_years_gained", "lung_cancer_deaths_averted"), *effects_table(run)],
+            "Life years and deaths",
+            [
+                *shown("life_years_gained", "lung_cancer_deaths_averted"),
+                *consequences.effects(run),
+                *consequences.effects_by_people(run),
+            ],
         ),
-        Section("Equity", shown("gains_by_group")),
+        Section("Equity", [*consequences.equity(run), *shown("gap", "gains_by_group"), *groups]),
+        Section("Money", consequences.money(run)),
+        Section("Calibration fit", methods.fit(run, shown("fit"))),
         Section("Assumptions", methods.assumptions(run)),
         Section("Sources", methods.sources(run)),
     ]
     return render_page(run.title, sections, subtitle=subtitle(run), footer=methods.provenance(run))
 
 
-def effects_table(run: Reading) -> list[Block]:
-    rows = [[name, *(cell(amount(run.effect(metric, name))) for metric in _EFFECTS)] for name in run.ranked]
-    if not rows:
-        return []
-    frame = pl.DataFrame(rows, ["Scenario", *_EFFECTS.values()], orient="row")
-    caption = f"Effects against the baseline, {span(run.first, run.last)}, with 95% intervals"
-    return [Table(frame, caption, numbers=frame.columns[1:])]
-
-
 def _last_year_table(run: Reading) -> Table:
     rows = [
         (
             name,
-            SEX_NAMES[sex] + ("" if group == "all" else f", {group}"),
-            cell(percent(run.at(run.last, "current_prevalence", name, sex, group))),
-            cell(decimal(run.at(run.last, "lung_cancer_asr", name, sex, group))),
+            people(*key),
+            cell(percent(run.at(run.last, "current_prevalence", name, *key))),
+            cell(decimal(run.at(run.last, "lung_cancer_asr", name, *key))),
         )
         for name in run.scenarios
-        for sex in ("male", "female")
-        for group in [*run.groups, "all"]
+        for key in run.strata
     ]
-    frame = pl.DataFrame(
-        rows, ["Scenario", "People", "Smoking", "Lung cancer deaths per 100,000"], orient="row"
-    )
     caption = f"Smoking and age-standardised lung cancer in {run.last}, with 95% intervals"
-    return Table(frame, caption, numbers=frame.columns[2:], folded=True)
+    return Table.of(rows, ["Scenario", "People"], ["Smoking", "Deaths per 100,000"], caption, folded=True)

@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 
 from microsim.engine.tallies import EXPOSURES
 from microsim.model.study import BASELINE
-from microsim.report.charts import Key, Line, bars, lines
+from microsim.report.charts import Key, Line, bars, lines, misses
 from microsim.report.reading import DOSE_AGES, Estimate, Reading
-from microsim.report.style import GREY, colours
+from microsim.report.style import BLUE, GREY, VERMILION, colours
 from microsim.report.wording import SEX_NAMES, span
 
 MOST_SCENARIOS, MOST_GROUPS = 6, 8  # in one figure; the tables hold all
@@ -97,7 +97,7 @@ def _accumulated(effect: str, metric: str, sign: int, title: str, run: Reading) 
         points[-1, 1:] = run.effect(effect, name)[1:]
         drawn.append(Line(points, colour))
     figure = lines(title, "Running total against the baseline", run.years, drawn, keys)
-    return Drawn(figure, f"{title}. The bar in {run.last} is the total’s 95% interval.{_left_out(run)}")
+    return Drawn(figure, f"{title}, with the 95% interval of the total.{_left_out(run)}")
 
 
 def _gains_by_group(run: Reading) -> Drawn | None:
@@ -112,6 +112,34 @@ def _gains_by_group(run: Reading) -> Drawn | None:
     figure = bars("Who gains", "Life years gained per 100,000 years lived", groups, values, "Group")
     caption = "Each group’s gain for its size, with 95% intervals. It is not standardised for age."
     return Drawn(figure, caption + _left_out(run) + _left_out(run, groups=True))
+
+
+def _gap(run: Reading) -> Drawn:
+    colour = _scenario_colours(run)
+    gaps = run.gaps.filter(outcome=_LUNG_CANCER.metric, metric="absolute_gap")
+    drawn = [
+        Line(gaps.filter(scenario=name).select(Estimate._fields).to_numpy(), colour[name])
+        for name in reversed(colour)
+    ]
+    title = f"Lung cancer gap between {'groups' if run.groups else 'the sexes'}"
+    figure = lines(title, _LUNG_CANCER.unit, run.years, drawn, [Key(*item) for item in colour.items()])
+    return Drawn(figure, f"Each year’s highest rate less its lowest, with 95% bands.{_left_out(run)}")
+
+
+def _fit(run: Reading) -> Drawn | None:
+    if "fit" not in run.tables:
+        return None
+    fit = run.tables["fit"]
+    datasets = fit["dataset"].unique(maintain_order=True).to_list()
+    values = {
+        Key(role, colour): [fit.filter(dataset=name, role=role)["z"].to_numpy() for name in datasets]
+        for role, colour in (("fitted", BLUE), ("held-out", VERMILION))
+        if role in fit["role"]
+    }
+    caption = (
+        "A dot for each target. Outside the grey band, the model misses it by more than its sampling error."
+    )
+    return Drawn(misses("Fit to the calibration targets", datasets, values), caption)
 
 
 def _scenario_colours(run: Reading) -> dict[str, str]:
@@ -142,7 +170,9 @@ FIGURES: dict[str, Callable[[Reading], Drawn | None]] = {
     "lung_cancer_deaths_averted": partial(
         _accumulated, "lung_cancer_deaths_averted", "lung_cancer_deaths", -1, "Lung cancer deaths averted"
     ),
+    "gap": _gap,
     "gains_by_group": _gains_by_group,
+    "fit": _fit,
 }
 
 

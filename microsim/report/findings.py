@@ -2,7 +2,8 @@
 
 from math import isfinite
 
-from microsim.report.page import Block, Heading, Note, Tiles
+from microsim.report.consequences import equity_in_words, money_in_words
+from microsim.report.page import Block, Bullets, Heading, Note, Tiles
 from microsim.report.reading import Reading
 from microsim.report.wording import amount, decimal, percent, policy_in_words, said, span
 
@@ -17,44 +18,54 @@ def findings(run: Reading) -> list[Block]:
             "The table of effects has them all."
         )
     for name in run.ranked[:MOST_DESCRIBED]:
-        blocks += [Heading(f"Scenario: {name}"), headline(run, name), scenario_in_words(run, name)]
-    return [*blocks, Note(how_to_read(run))]
-
-
-def headline(run: Reading, name: str) -> Tiles:
-    life, lung = (
-        amount(run.effect(key, name)) for key in ("life_years_gained", "lung_cancer_deaths_averted")
+        blocks += [Heading(f"Scenario: {name}"), *scenario_findings(run, name)]
+    caveats = " The report’s notes, under Assumptions, give the limits of this place’s data." * bool(
+        run.info["place"]["notes"]
     )
-    smoking, before = (percent(run.at(run.last, "current_prevalence", *key)) for key in ([name], []))
+    return [*blocks, Note(how_to_read(run) + caveats)]
+
+
+def scenario_findings(run: Reading, name: str) -> list[Block]:
+    if not run.policies[name]:
+        return ["This scenario has no policy, so it equals the baseline."]
+    policies = "; and ".join(map(policy_in_words, run.policies[name]))
+    sentences = [
+        f"By {run.last} the population lives "
+        f"{_change(run, name, 'life_years_gained', 'years', 'more', 'fewer')} than in the baseline.",
+        f"There are {_change(run, name, 'lung_cancer_deaths_averted', 'lung cancer deaths')} and "
+        f"{_change(run, name, 'deaths_averted', 'deaths from all causes')}.",
+        f"{_who_gains(run, name)} {equity_in_words(run, name)}".strip(),
+        money_in_words(run, name),
+    ]
+    return [f"The scenario is {policies}.", _headline(run, name), Bullets([s for s in sentences if s])]
+
+
+def _headline(run: Reading, name: str) -> Tiles:
+    def tile(metric: str, gain: str, loss: str) -> tuple[str, str, str]:
+        effect = run.effect(metric, name)
+        value, interval = amount(effect.times(-1) if effect.value < 0 else effect)
+        return value, loss if effect.value < 0 else gain, interval
+
+    smoking, before = (percent(run.at(run.last, "current_prevalence", *key))[0] for key in ([name], []))
     return Tiles(
         [
-            (life[0], f"life years gained by {run.last}", life[1]),
-            (lung[0], "lung cancer deaths averted", lung[1]),
-            (smoking[0], f"of adults smoke in {run.last}", f"{before[0]} in the baseline"),
+            tile("life_years_gained", "life years gained", "life years lost"),
+            tile("lung_cancer_deaths_averted", "lung cancer deaths averted", "more lung cancer deaths"),
+            (smoking, f"of adults smoke in {run.last}", f"{before} in the baseline"),
         ]
     )
 
 
-def scenario_in_words(run: Reading, name: str) -> str:
-    if not run.policies[name]:
-        return "This scenario has no policy, so it equals the baseline."
-    policies = "; and ".join(map(policy_in_words, run.policies[name]))
+def _who_gains(run: Reading, name: str) -> str:
     life = run.effect("life_years_gained", name)
-    sentences = [
-        f"{'Policy' if len(run.policies[name]) == 1 else 'Policies'}: {policies}.",
-        f"By {run.last}, people live {_change(run, name, 'life_years_gained', 'years', 'more', 'fewer')} "
-        "than in the baseline.",
-        f"There are {_change(run, name, 'lung_cancer_deaths_averted', 'lung cancer deaths')} and "
-        f"{_change(run, name, 'deaths_averted', 'deaths from all causes')}.",
-    ]
     if life.lower <= 0 <= life.upper:
-        sentences.append("This run cannot tell the effect on life years from none.")
-    elif run.groups and life.value > 0:
+        return "This run cannot tell the effect on life years from none."
+    if run.groups and life.value > 0:
         gains = {group: run.gain_per_100k(name, group) for group in run.groups}
         best = max(gains, key=lambda group: gains[group].value)
         if all(gains[best].lower > gain.upper for group, gain in gains.items() if group != best):
-            sentences.append(f"For its size, the {best} group gains most.")
-    return " ".join(sentences)
+            return f"For its size, the {best} group gains most."
+    return ""
 
 
 def how_to_read(run: Reading) -> str:

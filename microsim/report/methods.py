@@ -5,7 +5,34 @@ import polars as pl
 from microsim.model.parameters import DEFINITIONS
 from microsim.report.page import Block, Bullets, Heading, Table
 from microsim.report.reading import Reading
-from microsim.report.wording import policy_in_words, spaced
+from microsim.report.wording import UNKNOWN, policy_in_words, spaced
+
+
+def fit(run: Reading, pictures: list[Block]) -> list[Block]:
+    if "fit" not in run.tables:
+        return ["This place has no stored calibration, so nothing here shows how well it matches any data."]
+    inside = pl.col("model").is_between("lower", "upper").sum()
+    targets, miss = run.tables["fit"], pl.col("z").abs()
+    roles = targets.group_by("role").agg(inside, pl.len()).sort("role")
+    counts = " and ".join(f"{hits} of {count} {role} targets" for role, hits, count in roles.rows())
+    datasets = targets.group_by("dataset", "role", maintain_order=True).agg(
+        inside,
+        pl.len(),
+        typical=miss.median().fill_null(float("nan")),
+        worst=miss.max().fill_null(float("nan")),
+    )
+    rows = [
+        (name, role, f"{hits} of {count}", f"{typical:.1f}", f"{worst:.1f}")
+        for name, role, hits, count, typical, worst in datasets.rows()
+    ]
+    headings = ["Inside the 95% interval", "Median miss", "Largest miss"]
+    return [
+        f"When the place was calibrated, the model fell inside the 95% interval of {counts}. Fitted targets "
+        "set the parameters, so agreeing with them is no validation. Held-out targets were not fitted, but "
+        "may share a source with those that were. The workbook lists every target.",
+        *pictures,
+        Table.of(rows, ["Source", "Role"], headings, "Fit by source. Misses are in standard errors."),
+    ]
 
 
 def assumptions(run: Reading) -> list[Block]:
@@ -25,7 +52,23 @@ def assumptions(run: Reading) -> list[Block]:
         blocks.append(
             Table(frame, "The policies. Settings not named have their defaults, which run.json lists.")
         )
-    return blocks
+    return blocks + _effect_sizes(run)
+
+
+def _effect_sizes(run: Reading) -> list[Block]:
+    rows = [
+        (
+            row["scenario"],
+            f"{spaced(row['key'])}\n{row['type']}",
+            (UNKNOWN if row["value"] is None else f"{row['value']:g}")
+            + ("" if row["lower"] is None else f"\n{row['lower']:g} to {row['upper']:g}"),
+            row["kind"] + (f"\ninterval {row['interval_kind']}" if row["interval_kind"] else ""),
+            row["source"],
+        )
+        for row in run.tables["evidence"].iter_rows(named=True)
+    ]
+    frame = pl.DataFrame(rows, ["Scenario", "Setting", "Value", "Kind", "Source"], orient="row")
+    return [Table(frame, "Effect sizes and their sources", numbers=["Value"], folded=True)] if rows else []
 
 
 def sources(run: Reading) -> list[Block]:

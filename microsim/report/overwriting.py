@@ -7,6 +7,18 @@ from pathlib import Path
 
 from microsim.inputs.errors import InputError
 
+_RUN_ENTRIES = (
+    "detail.parquet",
+    "effects.csv",
+    "figures",
+    "people.parquet",
+    "report.html",
+    "results.csv",
+    "run.json",
+    "tables",
+    "tables.xlsx",
+)
+
 
 def earlier_tables(folder: Path) -> list[str] | None:
     """The names of the tables of the run that `folder` holds, or None if it holds no run."""
@@ -17,7 +29,7 @@ def earlier_tables(folder: Path) -> list[str] | None:
         return None
 
 
-def refuse_clashes(folder: Path, names: Collection[str]) -> None:
+def refuse_clashes(folder: Path, names: Collection[str] = _RUN_ENTRIES) -> None:
     """A folder that holds no run must hold nothing that a run would replace."""
     clashes = sorted(name for name in names if (folder / name).exists())
     if clashes and earlier_tables(folder) is None:

@@ -76,6 +76,19 @@ class Table:
     numbers: Sequence[str] = ()
     folded: bool = False
 
+    @classmethod
+    def of(
+        cls,
+        rows: Sequence[Sequence[str]],
+        labels: Sequence[str],
+        numbers: Sequence[str],
+        caption: str,
+        folded: bool = False,
+    ) -> Self:
+        """From rows of text, under the headings of their labels and then of their numbers."""
+        schema = dict.fromkeys([*labels, *numbers], pl.String)
+        return cls(pl.DataFrame(rows, schema, orient="row"), caption, numbers, folded)
+
     @property
     def columns(self) -> list[tuple[str, bool]]:
         return [(name, kind.is_numeric() or name in self.numbers) for name, kind in self.frame.schema.items()]

@@ -44,6 +44,11 @@ class Reading:
     def title(self) -> str:
         return self.study.get("title") or f"Smoking and lung cancer in {self.info['place']['title']}"
 
+    @property
+    def strata(self) -> list[tuple[str, str]]:
+        """Each sex by group, and as a whole."""
+        return [(sex, group) for sex in ("male", "female") for group in [*self.groups, "all"]]
+
     @cached_property
     def policies(self) -> dict[str, list[dict[str, Any]]]:
         """The policies of each scenario but the baseline, as run.json holds them."""
@@ -68,8 +73,10 @@ class Reading:
     def at(self, year: int, metric: str, *key: str) -> Estimate:
         return Estimate(*self.series(metric, *key)[year - self.first])
 
-    def effect(self, metric: str, scenario: str, sex: str = "all", group: str = "all") -> Estimate:
-        rows = self._by_key("effects", metric).get((scenario, sex, group))
+    def effect(
+        self, metric: str, scenario: str, sex: str = "all", group: str = "all", table: str = "effects"
+    ) -> Estimate:
+        rows = self._by_key(table, metric).get((scenario, sex, group))
         return MISSING if rows is None else Estimate(*rows[0])
 
     def gain_per_100k(self, scenario: str, group: str) -> Estimate:
@@ -85,6 +92,11 @@ class Reading:
             keys = rows.with_row_index().group_by("scenario", "sex", "group").agg("index")
             self._columns[table, metric] = {tuple(key): numbers[index] for *key, index in keys.iter_rows()}
         return self._columns[table, metric]
+
+    @cached_property
+    def gaps(self) -> pl.DataFrame:
+        """Between groups, or between the sexes in a place without groups."""
+        return self.tables["equity"].filter(sex="all", between="group" if self.groups else "sex")
 
     @cached_property
     def risk_by_dose(self) -> pl.DataFrame:

@@ -1,7 +1,10 @@
 """What `run` returns. Drawing libraries load only when something is drawn."""
 
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
+
+from polars.exceptions import ColumnNotFoundError
 
 from microsim.inputs.errors import InputError, unknown
 from microsim.inputs.staging import staged
@@ -26,10 +29,12 @@ class Results(Outcomes):
     def save(self, folder: str | Path) -> None:
         """Write the run's folder. Earlier results in it stay whole until all the new ones are ready."""
         folder = Path(folder)
-        with staged(folder, outdated=[PEOPLE]) as new:
-            write_run(self, new)
+        refuse_clashes(folder)
+        with staged(folder, outdated=[PEOPLE]) as new, ThreadPoolExecutor(1) as pool:
+            tables = pool.submit(write_run, self, new)  # polars leaves the interpreter free to draw
             self._write_report(new, folder)
-            refuse_clashes(folder, {PEOPLE, *(entry.name for entry in new.iterdir())})
+            tables.result()
+            refuse_clashes(folder, [entry.name for entry in new.iterdir()])
             ours = [f"{name}.parquet" for name in earlier_tables(folder) or ()]
             carry_over(folder / "tables", new / "tables", ours)
 
@@ -79,5 +84,9 @@ class Results(Outcomes):
 def rebuild_report(folder: Path) -> None:
     """Write a saved run's report, figures and workbook again, and leave its tables alone."""
     results = Results.load(folder)
-    with staged(folder) as new:
-        results._write_report(new, folder)
+    try:
+        with staged(folder) as new:
+            results._write_report(new, folder)
+    except (KeyError, ColumnNotFoundError) as error:
+        missing = str(error).splitlines()[0]
+        raise InputError(f"{folder}: damaged, as its run.json or tables lack a part ({missing})") from None

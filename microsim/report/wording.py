@@ -9,6 +9,34 @@ from microsim.report.reading import Estimate
 SEX_NAMES = {"male": "men", "female": "women", "all": "both sexes"}
 UNKNOWN = "–"
 _SCALES = ((1e12, " trillion"), (1e9, " billion"), (1e6, " million"), (1, ""))
+_POLICY_NAMES = {
+    "advertising-ban": "an advertising ban",
+    "cessation-support": "help to quit",
+    "dose-reduction": "cutting down",
+    "health-warnings": "health warnings",
+    "minimum-age": "a higher age of sale",
+    "mpower": "the MPOWER package",
+    "rates": "a stated change",
+    "screening": "lung cancer screening",
+    "smoke-free": "smoke-free laws",
+    "smoke-free-generation": "a smoke-free generation",
+    "tax": "a cigarette tax",
+}
+_PHRASES = {  # {0} is the setting, and {1} the same in per cent
+    "price_increase": "a rise of {1}% of the price",
+    "initiation": "starting rate × {0}",
+    "cessation": "quitting rate × {0}",
+    "relapse": "relapse rate × {0}",
+    "dose": "cigarettes a day × {0}",
+    "lung_cancer_death": "fatal cases × {0}",
+    "quit": "{1}% of smokers quit for good",
+    "reduction": "{1}% fewer cigarettes",
+    "coverage": "reaching {1}%",
+    "ramp_years": "phased in over {0} years",
+    "fade": "fading by {1}% a year",
+    "cost_per_person_year": "costing {0} a person a year",
+}
+_ALWAYS_SAID = ("price_increase", "reduction", "age", "eligibility")
 
 
 def amount(estimate: Estimate) -> tuple[str, str]:
@@ -61,23 +89,30 @@ def spaced(name: str) -> str:
     return name.replace("_", " ")
 
 
+def people(sex: str, group: str) -> str:
+    return SEX_NAMES[sex] + ("" if group == "all" else f", {group}")
+
+
 def policy_in_words(policy: dict[str, Any]) -> str:
-    """Its type, time and target, and the settings that differ from the type's defaults."""
+    """Its type, time and target, its main settings, and any others that differ from their defaults."""
     fields = Policy.types.get(policy["type"], Policy).model_fields
-    changed = [
-        f"{spaced(name)} {_setting(value)}"
+    defaults = {name: field.get_default(call_default_factory=True) for name, field in fields.items()}
+    settings = [
+        _PHRASES[name].format(_setting(value), _setting(value, 100))
+        if name in _PHRASES
+        else f"{spaced(name)} {_setting(value)}"
         for name, value in policy.items()
-        if name not in ("type", "start", "end", "target")
-        and (name not in fields or _setting(value) != _setting(fields[name].default))
+        if name not in ("type", "start", "end", "target", "uncertainty")
+        and (name in _ALWAYS_SAID or _setting(value) != _setting(defaults.get(name)))
     ]
+    what = _POLICY_NAMES.get(policy["type"], policy["type"]) + f" ({', '.join(settings)})" * bool(settings)
     when = f"in {span(policy['start'], policy['end'])}" if "end" in policy else f"from {policy['start']}"
-    settings = f" ({', '.join(changed)})" if changed else ""
-    return f"{policy['type']}{settings} {when}, for {_target_in_words(policy.get('target', {}))}"
+    return f"{what} {when}, for {_target_in_words(policy.get('target', {}))}"
 
 
 def _target_in_words(target: dict[str, Any]) -> str:
     target = dict(target)
-    people = " and ".join(SEX_NAMES[sex] for sex in target.pop("sex", [])) or "everyone"
+    whom = " and ".join(SEX_NAMES[sex] for sex in target.pop("sex", [])) or "everyone"
     parts = []
     if groups := target.pop("group", None):
         parts.append(f"in the {' or '.join(groups)} group")
@@ -89,12 +124,12 @@ def _target_in_words(target: dict[str, Any]) -> str:
     for key, value in target.items():
         end, _, quantity = key.partition("_")
         parts.append(f"with at {'least' if end == 'min' else 'most'} {_setting(value)} {spaced(quantity)}")
-    return f"{people} {', '.join(parts)}".strip()
+    return f"{whom} {', '.join(parts)}".strip()
 
 
-def _setting(value: Any) -> str:
+def _setting(value: Any, factor: int = 1) -> str:
     if isinstance(value, list | tuple):
-        return " and ".join(map(_setting, value))
+        return " then ".join(_setting(item, factor) for item in value)
     if isinstance(value, dict):
-        return "; ".join(f"{key}: {_setting(item)}" for key, item in value.items())
-    return f"{value:,.10g}" if isinstance(value, float | int) and not isinstance(value, bool) else str(value)
+        return " ".join(f"{key} {item}" for key, item in value.items())
+    return f"{factor * value:.10g}" if type(value) in (float, int) else str(value)

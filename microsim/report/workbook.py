@@ -9,12 +9,13 @@ from xlsxwriter import Workbook
 
 from microsim.report.reading import Reading
 
-_ROWS_IN_A_SHEET = 1_000_000
+_LEFT_OUT = ("detail", "changes", "yearly_money")  # long, and a workbook is slow to write
 _HEADLINE_METRICS = ["current_prevalence", "lung_cancer_deaths", "lung_cancer_asr"]
 _ABOUT = (
     "lower and upper are the ends of a 95% interval; se is the Monte Carlo standard error.",
     "Prevalence is a share, from 0 to 1, of ages 15+. lung_cancer_asr is deaths per 100,000 (Segi).",
     "The sheet 'yearly' has the main metrics. results.csv has all of them, with their errors.",
+    "The sheet 'equity' has the last year. The folder 'tables' has every table in full.",
 )
 
 
@@ -42,11 +43,11 @@ def write_workbook(run: Reading, path: Path) -> None:
 
 
 def _sheets(run: Reading) -> Iterator[tuple[str, pl.DataFrame]]:
-    yearly = run.tables["yearly"].filter(pl.col("metric").is_in(_HEADLINE_METRICS))
     tables = {"about": pl.DataFrame({"About": [run.title, *_ABOUT]})} | run.tables
-    tables["yearly"] = yearly.pivot("metric", index=["scenario", "year", "sex", "group"], values="value")
+    yearly = tables["yearly"].filter(pl.col("metric").is_in(_HEADLINE_METRICS))
+    tables["yearly"] = yearly.pivot("year", index=["metric", "scenario", "sex", "group"], values="value")
+    tables["equity"] = tables["equity"].filter(year=run.last)
     tables["risk_by_dose"] = run.risk_by_dose
-    del tables["detail"]
     for name, table in tables.items():
-        for number, part in enumerate(table.iter_slices(_ROWS_IN_A_SHEET), start=1):
-            yield name if number == 1 else f"{name} {number}", part
+        if name not in _LEFT_OUT and len(table):
+            yield name, table

@@ -1,0 +1,150 @@
+"""The report's tables of what scenarios change: lives, gaps between people, and money."""
+
+from math import isfinite
+
+from microsim.model.study import BASELINE
+from microsim.report.page import Block, Table
+from microsim.report.reading import Estimate, Reading
+from microsim.report.wording import SEX_NAMES, amount, cell, decimal, people, said, span
+
+_EFFECTS = {
+    "life_years_gained": "Life years gained",
+    "lung_cancer_deaths_averted": "Lung cancer deaths averted",
+    "deaths_averted": "All deaths postponed",
+    "smokers_averted": "Fewer smokers at the end",
+    "people_reached": "People reached",
+}
+_MONEY = {
+    "health_care_saved": "Health care saved",
+    "illness_cost_saved": "Sick leave saved",
+    "earnings_saved": "Earnings saved",
+    "programme_cost": "Programme cost",
+    "cost_per_life_year": "Programme cost per life year",
+    "excise_revenue_gained": "Excise gained",
+}
+_GAPS = {  # the outcome's name, its unit, and the factor to that unit
+    "current_prevalence": ("smoking", "percentage points", 100),
+    "lung_cancer_asr": ("lung cancer", "deaths per 100,000", 1),
+}
+
+
+def effects(run: Reading) -> list[Block]:
+    caption = f"Effects against the baseline, {span(run.first, run.last)}, with 95% intervals"
+    return [_totals(run, "effects", _EFFECTS, caption)] if run.policies else []
+
+
+def effects_by_people(run: Reading) -> list[Block]:
+    metrics = list(_EFFECTS)[:2]
+    rows = [
+        (name, people(*key), *(cell(amount(run.effect(metric, name, *key))) for metric in metrics))
+        for name in run.ranked
+        for key in run.strata
+    ]
+    headings, caption = (
+        [_EFFECTS[metric] for metric in metrics],
+        "Effects by sex" + " and group" * bool(run.groups),
+    )
+    return [Table.of(rows, ["Scenario", "People"], headings, caption, folded=True)] if rows else []
+
+
+def equity(run: Reading) -> list[Block]:
+    gaps = _last_gaps(run)
+    rows, sentences = [], []
+    for name in [BASELINE, *run.ranked]:
+        cells = []
+        for outcome, (_, _, factor) in _GAPS.items():
+            gap, change = (gaps.get((name, outcome, f"absolute_gap{end}")) for end in ("", "_change"))
+            cells.append(cell(decimal(_estimate(gap).times(factor))))
+            if run.policies:
+                verdict = f"{change['verdict']}\n" if change else ""
+                cells.append(verdict and verdict + said(amount(_estimate(change).times(factor))))
+        rows.append((name, *cells))
+    for outcome, (noun, unit, factor) in _GAPS.items():
+        gap = gaps[BASELINE, outcome, "absolute_gap"]
+        if gap["value"]:
+            high, low = (
+                f"the {gap[end]} group" if run.groups else SEX_NAMES[gap[end]]
+                for end in ("highest", "lowest")
+            )
+            size = said(decimal(_estimate(gap).times(factor)), unit)
+            sentences.append(f"{noun} is {size} higher among {high} than among {low}")
+    headings = [
+        heading
+        for noun, unit, _ in _GAPS.values()
+        for heading in [f"Gap in {noun}, {unit}", f"Change in {noun} gap"][: 1 + bool(run.policies)]
+    ]
+    between = "the highest and lowest groups" if run.groups else "the sexes"
+    table = Table.of(
+        rows, ["Scenario"], headings, f"Gaps between {between} in {run.last}, with 95% intervals"
+    )
+    return [*[f"In {run.last}, with no new policy, {'; '.join(sentences)}."] * bool(sentences), table]
+
+
+def equity_in_words(run: Reading, name: str) -> str:
+    change = _last_gaps(run)[name, "lung_cancer_asr", "absolute_gap_change"]
+    if change["verdict"] not in ("narrower", "wider"):
+        return ""
+    return f"The lung cancer gap between {'groups' if run.groups else 'the sexes'} ends {change['verdict']}."
+
+
+def money(run: Reading) -> list[Block]:
+    if "money" not in run.tables:
+        return []
+    table = run.tables["money"]
+    blocks: list[Block] = []
+    currency, price_year = run.tables["yearly_money"].select("currency", "price_year").row(0)
+    unit = f"{currency} at {price_year} prices" if currency else "the study’s own currency"
+    burden = run.tables["yearly_money"].filter(scenario=BASELINE, sex="all", group="all", year=run.last)
+    if care := burden.filter(metric="health_care_cost").to_dicts():
+        blocks.append(
+            f"With no new policy, health care for illness that smoking causes costs "
+            f"{said(amount(_estimate(care[0])), currency)} in {run.last}, at {price_year} prices. "
+            "Costs follow the deaths that smoking causes, and leave out the care that people need in the "
+            "years they gain."
+        )
+    if run.policies:
+        since = table["discount_year"].unique()
+        caption = (
+            f"Totals against the baseline in {unit}, discounted at {100 * table['discount_rate'][0]:g}% "
+            f"a year to {since[0] if len(since) == 1 else 'each scenario’s start'}, with 95% intervals"
+        )
+        columns = {metric: heading for metric, heading in _MONEY.items() if metric in table["metric"]}
+        blocks += [
+            _totals(run, "money", columns, caption),
+            "Excise moves money from smokers to the state, so it is no saving to society. A dash marks a "
+            "figure that the study cannot give: a scenario that states no programme cost is not free.",
+        ]
+    return blocks
+
+
+def money_in_words(run: Reading, name: str) -> str:
+    if "money" not in run.tables:
+        return ""
+    currency = run.tables["money"]["currency"][0] or ""
+    parts = []
+    for metric, subject, up, down in (
+        ("health_care_saved", "health care costs", "fall", "rise"),
+        ("excise_revenue_gained", "excise revenue", "rises", "falls"),
+    ):
+        total = run.effect(metric, name, table="money")
+        if isfinite(total.value) and not total.lower <= 0 <= total.upper:
+            size = amount(total.times(-1) if total.value < 0 else total)[0]
+            parts.append(f"{subject} {down if total.value < 0 else up} by {size} {currency}")
+    return f"In present value, {' and '.join(parts)}." if parts else ""
+
+
+def _totals(run: Reading, table: str, columns: dict[str, str], caption: str) -> Table:
+    rows = [
+        (name, *(cell(amount(run.effect(metric, name, table=table))) for metric in columns))
+        for name in run.ranked
+    ]
+    return Table.of(rows, ["Scenario"], list(columns.values()), caption)
+
+
+def _last_gaps(run: Reading) -> dict[tuple[str, ...], dict]:
+    rows = run.gaps.filter(year=run.last)
+    return rows.rows_by_key(["scenario", "outcome", "metric"], named=True, unique=True)
+
+
+def _estimate(row: dict | None) -> Estimate:
+    return Estimate(*(float("nan") if not row or row[end] is None else row[end] for end in Estimate._fields))

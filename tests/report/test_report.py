@@ -1,0 +1,217 @@
+import html
+import json
+import re
+import shutil
+from xml.etree import ElementTree
+from zipfile import ZipFile
+
+import fastexcel
+import numpy as np
+import polars as pl
+import pytest
+
+from microsim import InputError, Rates, Results, Tax, load_place, run
+from microsim.inputs.standards import SEGI
+from microsim.report.reading import Reading
+from microsim.report.results import rebuild_report
+
+AWKWARD = ["<script>alert(1)</script>", "=1+1", "_$x^$ & {0}", "禁烟", "a long name " * 7 + "ends"]
+
+
+def text_of(page):
+    body = re.sub(r"<style>.*?</style>", "", page, flags=re.DOTALL)
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", body)).split())
+
+
+def report_of(results, folder):
+    results.save(folder)
+    text = text_of((folder / "report.html").read_text(encoding="utf-8"))
+    assert not re.search(r"\b(nan|inf|null|None(?!, as))\b", text)
+    return text
+
+
+def contents(folder):
+    return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.fixture
+def plain_place(south_africa, tmp_path):
+    """No groups, costs, notes or stored fit."""
+    folder = tmp_path / "plain"
+    folder.mkdir()
+    (folder / "place.toml").write_text('format = 1\ntitle = "Plainland"\ncountry = "ZAF"\n')
+    rows = pl.read_csv(south_africa.folder / "parameters.csv", infer_schema=False)
+    own = rows.filter(group="black")
+    shared = rows.filter(group="all").join(own, on="name", how="anti")
+    pl.concat([shared, own]).with_columns(group=pl.lit("all")).write_csv(folder / "parameters.csv")
+    return folder
+
+
+def test_the_findings_come_first_and_agree_with_the_tables(results, saved):
+    page = (saved / "report.html").read_text(encoding="utf-8")
+    assert re.findall("<h2>(.*?)</h2>", page) == [
+        "Findings",
+        "Smoking and lung cancer",
+        "Life years and deaths",
+        "Equity",
+        "Money",
+        "Calibration fit",
+        "Assumptions",
+        "Sources",
+    ]
+    text = text_of(page)
+    stated = re.findall(r"There are ([\d,]+) (fewer|more) lung cancer deaths \(([\d,]+) to ([\d,]+)\)", text)
+    rows = results.effects.filter(sex="all", group="all", metric="lung_cancer_deaths_averted")
+    assert [row[1] for row in stated] == ["fewer", "more"]  # the second policy does harm
+    for (value, _, *ends), row in zip(stated, rows.select("value", "lower", "upper").rows(), strict=True):
+        numbers = sorted(float(number.replace(",", "")) for number in (value, *ends))
+        assert numbers == pytest.approx(sorted(np.abs(row)), abs=0.05 * abs(row[0]))
+    assert "life years lost" in text
+    assert "only the chance error" in text
+    assert all(note in text for note in results.info["place"]["notes"])
+
+
+def test_the_report_fits_a_phone_and_fetches_nothing(browser, saved):
+    page = browser.new_page(viewport={"width": 360, "height": 700})
+    requests = []
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto((saved / "report.html").as_uri())
+    page.evaluate("document.querySelectorAll('details').forEach(table => table.open = true)")
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    drawn = page.evaluate("[...document.images].filter(image => image.naturalWidth).length")
+    assert drawn == len(list(saved.glob("figures/*.svg"))) == len(list(saved.glob("figures/*.png"))) > 10
+    assert [url for url in requests if not url.startswith("data:")] == [page.url]
+
+
+def test_the_workbook_holds_the_numbers_of_the_tables(results, saved):
+    book = fastexcel.read_excel(saved / "tables.xlsx")
+    assert pl.read_excel(saved / "tables.xlsx", sheet_name="effects")["value"].to_list() == pytest.approx(
+        results.effects["value"].to_list()
+    )
+    row = pl.read_excel(saved / "tables.xlsx", sheet_name="yearly").filter(
+        metric="lung_cancer_asr", scenario="tax", sex="male", group="white"
+    )
+    series = results.yearly.filter(metric="lung_cancer_asr", scenario="tax", sex="male", group="white")
+    assert row.row(0)[4:] == pytest.approx(series["value"].to_list())
+    assert {"equity", "money", "parameters", "risk_by_dose"} <= set(book.sheet_names)
+
+
+def test_a_curve_of_deaths_averted_ends_at_the_total(results):
+    curve = results.plot("lung_cancer_deaths_averted").axes[0].lines[0].get_ydata()
+    total = results.effects.filter(
+        scenario="tax", sex="all", group="all", metric="lung_cancer_deaths_averted"
+    )
+    assert (curve[0], curve[-1]) == pytest.approx((0, total["value"].item()))
+
+
+def test_risk_by_dose_is_standardised_and_empty_where_an_age_is_missing(results):
+    rates = np.arange(1, 9) * 10.0
+    rows = [
+        ("baseline", "male", f"{age}-{age + 4}", "current", dose, metric, value)
+        for dose, ages in (("1-9", range(40, 80, 5)), ("20+", range(40, 75, 5)))
+        for age, rate in zip(ages, rates, strict=False)
+        for metric, value in (("population", age * 1e5), ("lung_cancer_deaths", age * rate))
+    ]
+    detail = pl.DataFrame(
+        rows, ["scenario", "sex", "age_band", "status", "dose", "metric", "value"], orient="row"
+    )
+    found = Reading(Results(results.tables | {"detail": detail}, results.info)).risk_by_dose
+    assert found["deaths_per_100k"].to_list() == [pytest.approx(np.average(rates, weights=SEGI[8:16])), None]
+
+
+def test_one_year_of_a_plain_baseline_is_rebuilt_after_its_place_has_gone(plain_place, tmp_path):
+    out = tmp_path / "out"
+    text = report_of(run(place=plain_place, years=(2020, 2020), agents=2000), out)
+    assert "no stored calibration" in text
+    assert "Gaps between the sexes" in text
+    assert not re.search("Money|postponed|by group|2020–2020", text)
+    before = contents(out)
+    shutil.rmtree(plain_place)
+    shutil.rmtree(out / "figures")
+    (out / "report.html").unlink()
+    (out / "tables.xlsx").unlink()
+    rebuild_report(out)
+    assert contents(out) == before
+
+
+def test_a_stored_fit_is_shown_with_its_misses(plain_place, study_of, tmp_path):
+    (plain_place / "fit_targets.csv").write_text(
+        "dataset,role,measure,sex,group,age_from,age_to,year,last_year,value,lower,upper,model,z\n"
+        "Survey,fitted,current,male,all,15,,2016,2016,0.3,0.28,0.32,0.31,1\n"
+        "Survey,fitted,current,female,all,15,,2016,2016,0.1,0.08,0.12,0.05,-5\n"
+        "Registry,held-out,lung_cancer_deaths,male,all,40,79,2010,2010,50,45,55,57,2.7\n"
+    )
+    policy = Rates(start=2020, quit=0.5, cost_per_person_year=1)
+    study = study_of(
+        {"paid": [policy]}, place=load_place(plain_place), years=(2020, 2022), agents=2000, draws=2
+    )
+    text = report_of(run(study), tmp_path / "out")
+    assert "1 of 2 fitted targets and 0 of 1 held-out targets" in text
+    assert "Survey fitted 1 of 2 3.0 5.0" in text
+    assert "the study’s own currency" in text
+    assert "leave out doubt about the place’s parameters" in text
+
+
+@pytest.mark.filterwarnings("ignore:using .* agents", "ignore:scenario .* reached no agent")
+def test_many_awkward_labels_in_a_tiny_run_stay_text(study_of, tmp_path):
+    scenarios = {name: [Rates(start=2020, quit=1)] for name in AWKWARD} | {
+        "empty": [],
+        "nobody": [Tax(start=2020, target={"min_cigarettes_per_day": 200})],
+        "harm": [Rates(start=2020, dose=3)],
+    }
+    results = run(study_of(scenarios, years=(2020, 2030), agents=1, title="</title><b>"))
+    text = report_of(results, tmp_path)
+    assert all(name in text for name in [*scenarios, "</title><b>", "Of the 8 scenarios"])
+    assert not re.search("<script|</title><b>", (tmp_path / "report.html").read_text(encoding="utf-8"))
+    drawn = "".join(ElementTree.parse(tmp_path / "figures" / "prevalence.svg").getroot().itertext())
+    assert all(name in drawn for name in AWKWARD[1:4])
+    with ZipFile(tmp_path / "tables.xlsx") as book:
+        assert not any(b"<f>" in book.read(name) for name in book.namelist())
+    assert set(pl.read_excel(tmp_path / "tables.xlsx", sheet_name="effects")["scenario"]) == set(scenarios)
+
+
+@pytest.mark.parametrize("name", ["report.html", "figures/mine.png", "run.json", "people.parquet"])
+def test_a_folder_of_other_work_is_not_written_over(results, tmp_path, name):
+    (tmp_path / name).parent.mkdir(exist_ok=True)
+    (tmp_path / name).write_text("{}")
+    before = contents(tmp_path)
+    with pytest.raises(InputError, match="but no run"):
+        results.save(tmp_path)
+    assert contents(tmp_path) == before
+
+
+def test_a_new_run_keeps_what_a_user_added_and_drops_its_own_stale_files(saved, plain_place, tmp_path):
+    out = shutil.copytree(saved, tmp_path / "out")
+    added = ["notes.txt", "figures/mine.png", "figures/old/gap.png", "tables/mine.parquet"]
+    (out / "figures" / "old").mkdir()
+    for name in added:
+        (out / name).write_text(name)
+    run(place=plain_place, years=(2020, 2021), agents=2000).save(out)
+    assert [(out / name).read_text() for name in added] == added
+    assert not (out / "figures" / "life_years_gained.png").exists()
+    assert not (out / "tables" / "money.parquet").exists()
+
+
+def test_a_damaged_run_gets_a_cause_and_keeps_its_report(saved, tmp_path):
+    out = shutil.copytree(saved, tmp_path / "out")
+    info = json.loads((out / "run.json").read_text(encoding="utf-8"))
+    del info["study"]["years"]
+    (out / "run.json").write_text(json.dumps(info))
+    before = contents(out)
+    with pytest.raises(InputError, match=r"damaged.*years"):
+        rebuild_report(out)
+    assert contents(out) == before
+
+
+def test_results_show_themselves_and_give_pandas_frames(results):
+    assert repr(results) == "<Results: South Africa, 2020–2040, ['baseline', 'tax', 'relapse']>"
+    shown = results._repr_html_()
+    assert "Scenario: tax" in shown
+    assert shown.count("<img") == 2
+    frame = results.to_pandas("effects")
+    assert list(frame["metric"]) == results.effects["metric"].to_list()
+    np.testing.assert_array_equal(frame["value"], results.effects["value"])
+    with pytest.raises(InputError, match="did you mean 'effects'"):
+        results.to_pandas("efects")
+    with pytest.raises(InputError, match="did you mean 'prevalence'"):
+        results.plot("prevalance")
