@@ -93,7 +93,7 @@ def _stack(quantities: dict[str, Floats], parameters: Stratum, years: np.ndarray
 
 def _tallied(detail: pl.DataFrame, years: np.ndarray) -> dict[str, Floats]:
     def total(metric: str, exposures: slice = slice(None)) -> Floats:
-        labels = (pl.col("status").eq(s) & pl.col("dose").eq_missing(d) for s, d in t.EXPOSURES[exposures])
+        labels = (pl.col("status").eq(e[0]) & pl.col("dose").eq(e[1]) for e in t.EXPOSURES[exposures])
         rows = detail.filter(pl.any_horizontal(labels), metric=metric)
         band = rows["age_band"].cast(pl.String).cast(pl.Enum(AGE_BANDS)).to_physical().to_numpy()
         sums = np.zeros((len(years), len(AGE_BANDS)))

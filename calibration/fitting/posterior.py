@@ -102,13 +102,13 @@ def sample(
         for iteration in range(-warm_up(iterations), iterations):
             momentum = random.standard_normal(len(x))
             # Trajectories of random length, so that a short one gets out of any corner.
-            leaps = 1 + random.integers(round(2.5 / step))
+            leaps = 1 + int(random.integers(round(2.5 / step)))
             proposal, final = _leapfrog(expansion, root, x, momentum, step * random.uniform(0.5, 1), leaps)
             chance, proposed = 0.0, np.inf
             if np.abs(final).max() < 100:  # else the trajectory diverged
                 proposed = energy(proposal)
                 gain = height - proposed + (momentum @ momentum - final @ final) / 2
-                chance = np.exp(min(gain, 0)) if np.isfinite(gain) else 0
+                chance = np.exp(np.minimum(gain, 0)) if np.isfinite(gain) else 0
             if random.random() < chance:
                 x, height, accepted = proposal, proposed, accepted + (iteration >= 0)
             if iteration < 0:

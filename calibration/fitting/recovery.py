@@ -29,7 +29,7 @@ def blank_place(folder: Path, country: str) -> Place:
 def survey_design(place: Place, years: tuple[int, ...], respondents: int) -> pl.DataFrame:
     """Targets that await their values: `respondents` in each sex and age band, and a rate of lung cancer."""
     shares = product(("current", "former"), ((15, 29), (30, 44), (45, 59), (60, None)))
-    cells = [(measure, *ages, respondents, None, "crude") for measure, ages in shares]
+    cells: list[tuple[Any, ...]] = [(measure, *ages, respondents, None, "crude") for measure, ages in shares]
     relative_error = respondents**-0.5
     cells += [
         (measure, 15, None, None, relative_error, "crude") for measure in ("cigarettes_per_day", "start_age")
