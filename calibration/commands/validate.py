@@ -1,0 +1,81 @@
+"""`microsim validate`: the agents against the evidence, and aggregate models against the agents."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from calibration.commands.options import Out, table
+
+if TYPE_CHECKING:
+    from calibration.validation import Validation
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(validate)
+
+
+def validate(
+    place: Annotated[
+        str, typer.Option(metavar="NAME|DIR", help="A built-in place, or a folder.")
+    ] = "south-africa",
+    outputs: Annotated[
+        Path | None, table("Your model's answers, in place of the published models: measure, sex, value.")
+    ] = None,
+    evidence: Annotated[
+        bool, typer.Option("--evidence", help="Also write the surveys to feed your model.")
+    ] = False,
+    agents: Annotated[int | None, typer.Option(help="Agents in each comparison of models.")] = None,
+    seed: Annotated[int, typer.Option(help="Fixes every random number.")] = 1,
+    out: Out = None,
+) -> None:
+    """Compare the agents with published figures, and aggregate models with the agents."""
+    from calibration import validation
+    from calibration.validation.gaps import AGENTS
+    from calibration.validation.own_model import Outputs
+    from calibration.validation.results import check_folder
+    from microsim import load_place
+    from microsim.cli.console import progress_bar
+
+    loaded = load_place(place)
+    folder = out or Path("runs", "output", f"validate-{loaded.name}")
+    check_folder(folder, outputs)
+    if outputs:
+        Outputs.read(outputs, loaded)  # a bad file should stop the run before it starts
+    models = {outputs.stem: outputs} if outputs else None
+    with progress_bar("Validating") as progress:
+        found = validation.validate(
+            loaded, models, agents=AGENTS if agents is None else agents, seed=seed, progress=progress
+        )
+    found.write(folder, evidence=evidence)
+    _show(found)
+    typer.echo(f"Wrote {folder / 'report.html'}")
+
+
+def _show(found: "Validation") -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    from calibration.validation.report import headlines
+
+    for figure, what, _ in headlines(found.targets, found.checks):
+        typer.echo(f"{figure} {what}")
+    for note in found.notes:
+        typer.echo(f"note: {note}", err=True)
+    if found.gaps:
+        caption = "Gap: the model's excess over the agents, in per cent; for an effect, in points"
+        shown = Table(
+            "Model",
+            "Scenario",
+            "Sex",
+            "Gap (95% limits)",
+            "Largest cause",
+            box=box.SIMPLE_HEAD,
+            caption=caption,
+        )
+        for row in found.gaps.totals.filter(group="all").drop_nulls("lower").iter_rows(named=True):
+            gap = f"{row['gap']:+6.1f} ({row['lower']:+.1f} to {row['upper']:+.1f})"
+            shown.add_row(Text(row["model"]), row["scenario"], row["sex"], gap, row["main_cause"])
+        Console().print(shown)

@@ -1,0 +1,243 @@
+"""The validation report: what agrees, what misses, and why aggregate models differ."""
+
+from collections.abc import Callable
+from typing import Any
+
+import polars as pl
+from matplotlib.figure import Figure
+
+from calibration.comparison import figure as number
+from calibration.validation import agreement, figures
+from calibration.validation.checks import CHECKS
+from calibration.validation.evidence import MEASURES, YEARS_AFTER
+from calibration.validation.gaps import EFFECT, PARTS_OF_A_GAP, Gaps
+from microsim.report.page import Block, Bullets, Heading, Note, Picture, Section, Table, Tiles
+
+Draw = Callable[[str, Figure, str], Picture]  # file name, figure and caption
+
+_CAUTIONS = {
+    "attributable_deaths": "Attributable deaths rest on the place's relative risks of other deaths, "
+    "which the source may share.",
+    "relative_risk": "Relative risks are not fitted, but fitted lung cancer rates that came from a model "
+    "may rest on the same table.",
+    "years_gained": "Years gained compare quitting for good with never quitting. The US figures go with "
+    "smokers' death rates about three times never-smokers'; a place with lower risks gains fewer years.",
+}
+_READING = {
+    "Winkler": "Its constants are Table 1's risks, on the agents' never-smoker rates. Every quitter here "
+    "admits to having smoked, so it can differ even from agents that were fitted to its forecasts.",
+    "Georgia": "Its constants are the US risks of CPS-II.",
+    "Boachie": "The paper prints no risks, so they are measured. Smokers' other deaths are most of what it "
+    "counts, so the part for deaths holds every error in counting them.",
+    "Mendez": "Its constants are youth prevalence for initiation, and the death rate of all ages.",
+}
+
+
+def _table(
+    rows: pl.DataFrame,
+    cells: Callable[[dict[str, Any]], dict[str, Any]],
+    labels: int,
+    caption: str,
+    folded: bool = False,
+) -> Table:
+    """The columns after the first `labels` hold numbers."""
+    frame = pl.DataFrame([cells(row) for row in rows.iter_rows(named=True)], infer_schema_length=None)
+    return Table(frame, caption, frame.columns[labels:], folded)
+
+
+def _limits(row: dict[str, Any], value: str, show: Callable[[float], str] = number) -> str | None:
+    return None if row[value] is None else f"{show(row[value])}\n{show(row['lower'])} to {show(row['upper'])}"
+
+
+def _signed(value: float) -> str:
+    return f"{value:+.1f}".replace("-", "−")
+
+
+def headlines(targets: pl.DataFrame | None, checks: pl.DataFrame) -> list[tuple[str, str, str]]:
+    tiles = []
+    if targets is not None:
+        for (role,), rows in targets.sort("role").group_by("role", maintain_order=True):
+            small = (
+                "agreement shows only that the fit worked"
+                if role == "fitted"
+                else "unused, but may share a source"
+            )
+            tiles.append(
+                (f"{rows['inside'].sum()} of {len(rows)}", f"{role} targets inside their 95% interval", small)
+            )
+        tiles.append(
+            (str(len(agreement.conflicts(targets))), "conflicts between sources", "on smoking prevalence")
+        )
+    published = pl.col("model").clip("value", pl.coalesce("value_to", "value"))
+    near = checks.filter((pl.col("model") - published).abs() <= 0.25 * published)
+    tiles.append(
+        (f"{len(near)} of {len(checks)}", "unfitted checks within 25%", "of the published figure or range")
+    )
+    return tiles
+
+
+def summary_section(
+    targets: pl.DataFrame | None, checks: pl.DataFrame, gaps: Gaps | None, notes: list[str]
+) -> Section:
+    blocks: list[Block] = [Tiles(headlines(targets, checks)), *map(Note, notes)]
+    if gaps and len(overall := gaps.totals.filter(group="all").drop_nulls("gap")):
+        cell = pl.format(
+            "{}\n{}", pl.col("gap").map_elements(_signed, pl.String), pl.col("main_cause").fill_null("")
+        )
+        names = {"baseline": "Baseline, %", "policy": "Under the policy, %", EFFECT: "Its effect, points"}
+        frame = overall.select(
+            Model=pl.format("{}\n{}", "model", pl.col("measure").replace(MEASURES)),
+            Sex="sex",
+            scenario=pl.col("scenario").replace(names),
+            cell=cell,
+        ).pivot("scenario", index=["Model", "Sex"])
+        caption = "Each aggregate model's excess over the agents, with its largest cause"
+        blocks.append(Table(frame, caption, frame.columns[2:]))
+    return Section("Summary", blocks)
+
+
+def targets_section(targets: pl.DataFrame, draw: Draw) -> Section:
+    def source(row: dict[str, Any]) -> dict[str, Any]:
+        return {
+            "Source": row["dataset"],
+            "Measure": row["measure"].replace("_", " "),
+            "Role": row["role"],
+            "Inside": f"{row['inside']} of {row['targets']}",
+            "Median miss, %": None if row["median_miss"] is None else _signed(100 * row["median_miss"]),
+            "Worst miss, standard errors": _signed(row["worst_z"]),
+        }
+
+    def target(row: dict[str, Any]) -> dict[str, Any]:
+        return {
+            "Measure": f"{row['measure'].replace('_', ' ')}\n{row['dataset']}",
+            "Who": f"{row['sex']}, {row['group']}\nages {row['ages']}, {row['year']}",
+            "Role": row["role"],
+            "Published": _limits(row, "value"),
+            "Agents": number(row["model"]),
+            "Standard errors": _signed(row["z"]),
+        }
+
+    misses = targets.with_columns(ages=agreement.AGES).filter(~pl.col("inside")).sort(-pl.col("z").abs())
+    caption = "Each point is a target, with its source's 95% interval. On the line, the agents match it."
+    blocks: list[Block] = [
+        "The agents answer each survey in that survey's own definitions. About one target in twenty "
+        "should fall outside its interval by chance.",
+        draw("targets", figures.targets_figure(targets), caption),
+        _table(
+            agreement.by_source(targets),
+            source,
+            3,
+            "By source. A positive miss means that the agents are higher.",
+        ),
+    ]
+    if len(misses):
+        blocks.append(
+            _table(misses, target, 3, f"All {len(misses)} misses, worst first", folded=len(misses) > 10)
+        )
+    return Section("Targets", blocks)
+
+
+def conflicts_section(targets: pl.DataFrame, draw: Draw) -> Section:
+    if agreement.source_levels(targets)["dataset"].n_unique() < 2:
+        return Section("Conflicts between sources", [])
+    found = [
+        {
+            "Sex": row["sex"],
+            "One source": f"{row['dataset']}\n{row['level']:.2f} × the agents in {row['year']}",
+            "The other": f"{row['dataset_right']}\n{row['level_right']:.2f} × in {row['year_right']}",
+            "Standard errors apart": round(abs(row["z"]), 1),
+        }
+        for row in agreement.conflicts(targets).iter_rows(named=True)
+    ]
+    return Section(
+        "Conflicts between sources",
+        [
+            "The agents are a common yardstick for sources with different definitions. Two sources "
+            f"conflict if they lie within {agreement.NEAR_YEARS} years and over {agreement.CONFLICT_Z} "
+            "standard errors apart on it: then one is biased, or the agents lack a real change.",
+            draw(
+                "sources",
+                figures.sources_figure(targets),
+                "Current or ever smoking by source, with 95% intervals.",
+            ),
+            Table(pl.DataFrame(found)) if found else "No two sources conflict.",
+        ],
+    )
+
+
+def checks_section(checks: pl.DataFrame, draw: Draw) -> Section:
+    def check(row: dict[str, Any]) -> dict[str, Any]:
+        return {
+            "Check": f"{CHECKS[row['check']]}\n{row['source']}",
+            "Who": f"{row['label']}\n{row['year']}",
+            "Published": " to ".join(
+                number(row[end]) for end in ("value", "value_to") if row[end] is not None
+            ),
+            "Agents": _limits(row, "model"),
+        }
+
+    sources = checks["source"].str.replace(r" \(.*", "").unique(maintain_order=True)
+    cited = f"Sources: {'; '.join(sources)}."
+    return Section(
+        "Checks that were not fitted",
+        [
+            draw(
+                "checks",
+                figures.checks_figure(checks),
+                f"Bars on the agents are 95% Monte Carlo intervals. {cited}",
+            ),
+            Bullets([caution for name, caution in _CAUTIONS.items() if name in checks["check"]]),
+            _table(checks.with_columns(label=figures.check_label()), check, 2, "Every check", folded=True),
+        ],
+    )
+
+
+def _gap(row: dict[str, Any]) -> dict[str, Any]:
+    scale = 100 if row["measure"].endswith(("fraction", "prevalence")) else 1
+
+    def shown(value: float | None) -> str | None:
+        if value is None:
+            return None
+        return (
+            f"{_signed(value)}%" if row["scenario"] == EFFECT else number(scale * value) + "%" * (scale > 1)
+        )
+
+    return {
+        "Scenario": row["scenario"],
+        "Who": ", ".join(name for name in (row["sex"], row["group"]) if name != "all") or "everyone",
+        "Largest cause": row["main_cause"],
+        "Model": shown(row["answer"]),
+        "Agents": shown(row["agents"]),
+        "Gap": _limits(row, "gap", _signed),
+    }
+
+
+def gaps_section(gaps: Gaps, draw: Draw) -> Section:
+    policy, year = gaps.policy, gaps.policy.start - 1
+    blocks: list[Block] = [
+        f"Each model is given surveys of the simulated people and a cohort study of them in {year}, and "
+        f"answers for {year + YEARS_AFTER}. The gap is its excess over what then happens to those people. "
+        f"Under the policy, from {policy.start}, {policy.quit:.0%} of smokers quit, and the rates of "
+        f"starting and quitting are multiplied by {policy.initiation:.2f} and {policy.cessation:.2f}.",
+        "To split a gap, the comparison is repeated in simpler worlds. A cause's part is the mean of what "
+        "it adds to the simplest world and what is lost by taking it from the actual one.",
+        Bullets([f"{name}: {meaning[0].lower()}{meaning[1:]}" for name, meaning in PARTS_OF_A_GAP.items()]),
+        Note("A gap is a model's error only as far as this simulation is right."),
+    ]
+    for at, ((model, measure), totals) in enumerate(
+        gaps.totals.group_by("model", "measure", maintain_order=True), 1
+    ):
+        whole, parts = (
+            totals.filter(group="all"),
+            gaps.causes.filter(model=model, measure=measure, group="all"),
+        )
+        blocks.append(Heading(f"{model}: {MEASURES[str(measure)][0].lower()}{MEASURES[str(measure)][1:]}"))
+        if model in _READING:
+            blocks.append(_READING[str(model)])
+        if len(whole):
+            caption = "The parts sum to the whole gap. Lines are 95% Monte Carlo intervals."
+            blocks.append(draw(f"gap-{at}", figures.gap_figure(whole, parts), caption))
+        order = pl.col("scenario").replace_strict({"baseline": 0, "policy": 1, EFFECT: 2})
+        rows = totals.sort(order, -pl.col("sex").rank(), pl.col("group") != "all", "group")
+        blocks.append(_table(rows, _gap, 3, "The answers behind these gaps", folded=len(parts) > 0))
+    return Section("Aggregate models against the agents", blocks)

@@ -1,0 +1,128 @@
+"""A place's whole validation, and its folder of results."""
+
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+
+import polars as pl
+from matplotlib.figure import Figure
+
+from calibration.comparison import write_comparison
+from calibration.validation import agreement, report
+from calibration.validation.checks import load_checks, run_checks
+from calibration.validation.gaps import AGENTS, Gaps, base_year, check_agents, explain_gaps
+from calibration.validation.own_model import Model, write_evidence
+from microsim.inputs.errors import InputError
+from microsim.inputs.staging import staged
+from microsim.inputs.tables import write_csv
+from microsim.model.place import Place
+from microsim.model.place_folder import load_place
+from microsim.report.page import Bullets, Picture, Section, render_page
+from microsim.report.style import save_figure
+
+FORMAT = 1
+ONE_RUN_FACTOR = 4  # targets and checks take few runs, so they can afford more agents
+_OPTIONAL = ("targets.csv", "gaps.csv", "gap_causes.csv")
+
+
+@dataclass(frozen=True)
+class Validation:
+    """`targets` is None for a place without any, and `gaps` for one with too few years of demography."""
+
+    place: Place
+    agents: int
+    seed: int
+    targets: pl.DataFrame | None = field(repr=False)
+    checks: pl.DataFrame = field(repr=False)
+    gaps: Gaps | None = field(repr=False)
+
+    @property
+    def comparison(self) -> pl.DataFrame:
+        return agreement.comparison(self.targets, self.checks)
+
+    @property
+    def notes(self) -> list[str]:
+        lacks = {
+            "The place has no targets.csv, so no target is compared.": self.targets,
+            "The place has too few years of demography to compare aggregate models.": self.gaps,
+        }
+        return [note for note, part in lacks.items() if part is None]
+
+    def write(self, folder: str | Path, *, evidence: bool = False) -> None:
+        """With `evidence`, also write the tables that a model running elsewhere needs."""
+        tables = {"checks": self.checks, "targets": self.targets}
+        if self.gaps:
+            tables |= {"gaps": self.gaps.totals, "gap_causes": self.gaps.causes}
+        settings = {"place": self.place.name, "agents": self.agents, "seed": self.seed}
+        info = {"format": FORMAT, "package_version": version("smoking-microsim"), **settings}
+        check_folder(Path(folder))
+        with staged(Path(folder), _OPTIONAL) as new:
+            write_comparison(self.comparison, new / "comparison.csv")
+            for name, table in tables.items():
+                if table is not None:
+                    write_csv(table.with_columns(pl.col(pl.Float64).round_sig_figs(6)), new / f"{name}.csv")
+            if evidence and self.gaps:
+                write_evidence(self.gaps.evidence, new / "evidence")
+            (new / "validation.json").write_text(json.dumps(info, indent=2), encoding="utf-8")
+            (new / "figures").mkdir()
+            (new / "report.html").write_text(self._page(new / "figures"), encoding="utf-8")
+
+    def _page(self, figures: Path) -> str:
+        def draw(name: str, figure: Figure, caption: str) -> Picture:
+            _, svg = save_figure(figure, figures / name)
+            return Picture(svg.read_text(encoding="utf-8"), caption, wide=figure.get_figwidth() > 7)
+
+        sections = [report.summary_section(self.targets, self.checks, self.gaps, self.notes)]
+        if self.targets is not None:
+            sections += [
+                report.targets_section(self.targets, draw),
+                report.conflicts_section(self.targets, draw),
+            ]
+        sections.append(report.checks_section(self.checks, draw))
+        if self.gaps:
+            sections.append(report.gaps_section(self.gaps, draw))
+        sections.append(
+            Section("Limits of this place", [Bullets(self.place.notes)] if self.place.notes else [])
+        )
+        subtitle = (
+            f"{ONE_RUN_FACTOR * self.agents:,} agents against published figures, {self.agents:,} in each "
+            f"comparison of models; seed {self.seed}. Parameters are at their point values."
+        )
+        footer = f"smoking-microsim {version('smoking-microsim')}"
+        return render_page(f"Validation: {self.place.title}", sections, subtitle=subtitle, footer=footer)
+
+
+def check_folder(folder: Path, outputs: Path | None = None) -> None:
+    """Results must not replace what they were made from."""
+    if folder.is_file():
+        raise InputError(f"{folder}: is a file, but results need a folder")
+    if (folder / "place.toml").exists():
+        raise InputError(f"{folder}: holds a place, whose files the results would replace")
+    written = [
+        (folder / name).resolve()
+        for name in (*_OPTIONAL, "comparison.csv", "checks.csv", "evidence", "figures")
+    ]
+    if outputs and any(outputs.resolve().is_relative_to(path) for path in written):
+        raise InputError(f"{outputs}: the results would replace it; move it, or choose another --out")
+
+
+def validate(
+    place: Place | str | Path = "south-africa",
+    models: Mapping[str, Model | str | Path] | None = None,
+    *,
+    agents: int = AGENTS,
+    seed: int = 1,
+    progress: Callable[[int, int], None] | None = None,
+) -> Validation:
+    """The agents against targets and checks, and `models` (by default the published ones) against them."""
+    place = place if isinstance(place, Place) else load_place(place)
+    check_agents(agents)
+    load_checks(place)  # a bad file should stop the run before its long part
+    many, has_targets = ONE_RUN_FACTOR * agents, (place.folder / "targets.csv").is_file()
+    targets = agreement.against_targets(place, many, seed) if has_targets else None
+    gaps = None
+    if models or base_year(place) is not None:
+        gaps = explain_gaps(models, place, agents=agents, seed=seed, progress=progress)
+    return Validation(place, agents, seed, targets, run_checks(place, many, seed), gaps)
