@@ -1,10 +1,14 @@
 """`microsim run`."""
 
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from microsim.inputs.errors import InputError
 from microsim.inputs.shipped import ROOT
 
 MAIN_STUDY = ROOT / "runs" / "south-africa.toml"
@@ -22,9 +26,12 @@ def run(
     workers: Annotated[int | None, typer.Option(help="Threads. Default: one a core.")] = None,
     engine: Annotated[str, typer.Option(metavar="fast|mesa", help="Both give the same lives.")] = "fast",
     people: Annotated[bool, typer.Option("--people", help="Also write a row for each agent.")] = False,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+    ] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: runs/output/STUDY.")] = None,
 ) -> None:
-    """Simulate a study, and write its tables and report."""
+    """Simulate a study, and write its tables and report. A stopped run resumes if started again."""
     from microsim import api
     from microsim.cli.console import print_summary, progress_bar
     from microsim.model.study import Study
@@ -42,8 +49,45 @@ def run(
     else:
         study = Study.parse(settings, "options")
     out = out or Path("runs", "output", study_file.stem if study_file else study.place.name)
-    with progress_bar("Simulating") as progress:
-        results = api.run(study, engine=engine, workers=workers, people=people, progress=progress)  # type: ignore[arg-type]
-    results.save(out)
-    print_summary(results)
+    with _unfinished(out) as resume:
+        with progress_bar("Simulating") as progress:
+            results = api.run(
+                study,
+                engine=engine,  # type: ignore[arg-type]
+                workers=workers,
+                people=people,
+                progress=progress,
+                scheduler=scheduler,
+                resume=resume,
+            )
+        results.save(out)
+        print_summary(results)
+        results._release()
     typer.echo(f"Report: {out / 'report.html'}")
+
+
+@contextmanager
+def _unfinished(out: Path) -> Iterator[Path]:
+    """Where the run saves its work. Success clears that, and whatever killed runs have left in `out`."""
+    from microsim.outcomes.journal import clear_abandoned
+    from microsim.report.overwriting import refuse_clashes
+
+    if out.exists() and not out.is_dir():
+        raise InputError(f"{out}: is a file, but results need a folder")
+    refuse_clashes(out)
+    folder, litter = out / ".unfinished", list(out.glob(".writing-*"))
+    made = [path for path in (folder, *folder.parents) if path == folder or not path.exists()]
+    try:
+        yield folder
+    except BaseException:
+        if not any(folder.glob("*/*.npz")):
+            clear_abandoned(folder)
+        raise
+    else:
+        clear_abandoned(folder)
+        for path in litter:
+            shutil.rmtree(path, ignore_errors=True)
+    finally:
+        with suppress(OSError):  # only if they are empty
+            for path in made:
+                path.rmdir()

@@ -2,25 +2,40 @@
 
 import os
 from collections import deque
-from collections.abc import Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
 
 from microsim.engine.pieces import Outcome, Piece, run_piece
 
+Job = TypeVar("Job")
+Done = TypeVar("Done")
 
-def run_pieces(pieces: Iterable[Piece], workers: int | None = None) -> Iterator[tuple[Piece, Outcome]]:
-    """Only a few pieces are under way or waiting at a time, which bounds memory."""
-    workers = workers or os.cpu_count() or 1
-    under_way: deque[tuple[Piece, Future[Outcome]]] = deque()
-    pool = ThreadPoolExecutor(workers)
+
+def run_pieces(pieces: Iterable[Piece], workers: int | None = None) -> Generator[tuple[Piece, Outcome]]:
+    return on_threads(lambda piece: (piece, run_piece(piece)), pieces, workers)
+
+
+def on_threads(work: Callable[[Job], Done], jobs: Iterable[Job], workers: int | None) -> Generator[Done]:
+    threads = workers or cores()
+    pool = ThreadPoolExecutor(threads)
     try:
-        for piece in pieces:
-            under_way.append((piece, pool.submit(run_piece, piece)))
-            if len(under_way) > 2 * workers:
-                first, future = under_way.popleft()
-                yield first, future.result()
-        while under_way:
-            first, future = under_way.popleft()
-            yield first, future.result()
+        yield from in_order((pool.submit(work, job) for job in jobs), lambda: 2 * threads)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def in_order(futures: Iterable[Any], window: Callable[[], int]) -> Generator[Any]:
+    """Only a window of `futures` is taken up at a time, which bounds memory."""
+    under_way: deque[Any] = deque()
+    for future in futures:
+        under_way.append(future)
+        while len(under_way) > window():
+            yield under_way.popleft().result()
+    while under_way:
+        yield under_way.popleft().result()
+
+
+def cores() -> int:
+    """Those that this process may use, which under Slurm are fewer than the machine's."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,28 +1,31 @@
 """Everything that a run found, as tables."""
 
 import hashlib
-from collections.abc import Callable, Iterator
+import logging
+from collections.abc import Generator
 from dataclasses import dataclass, field
+from functools import partial
 from importlib.metadata import version
-from itertools import count
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, Self
 
 import polars as pl
 
+from microsim.engine.cluster import on_cluster
 from microsim.engine.cohorts import allocate
-from microsim.engine.pieces import Engine, Outcome, Piece, cut
-from microsim.engine.runner import run_pieces
+from microsim.engine.identity import work_digest
+from microsim.engine.parcels import Job, Parcel, do_job
+from microsim.engine.pieces import Engine, cut
+from microsim.engine.runner import on_threads
 from microsim.inputs.errors import InputError
 from microsim.inputs.shipped import DATA
 from microsim.model.place_folder import parameter_table
 from microsim.model.study import Study
-from microsim.outcomes.collect import Collector
+from microsim.outcomes.collect import Collector, Progress
+from microsim.outcomes.journal import Journal
 from microsim.outcomes.summaries import summary_tables
 
 RUN_FORMAT = 1
-Progress = Callable[[int, int], None]  # agents done, agents in all
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,7 @@ class Outcomes:
     tables: dict[str, pl.DataFrame] = field(repr=False)
     info: dict[str, Any] = field(repr=False)  # run.json
     people_files: tuple[Path, ...] = field(default=(), repr=False)
-    _scratch: TemporaryDirectory[str] | None = field(default=None, repr=False)  # keeps those files alive
+    _journal: Journal | None = field(default=None, repr=False)  # keeps those files alive
 
     @classmethod
     def simulate(
@@ -41,24 +44,43 @@ class Outcomes:
         workers: int | None = None,
         people: bool = False,
         progress: Progress | None = None,
+        scheduler: Any = None,
+        resume: Path | None = None,
     ) -> Self:
-        scratch = TemporaryDirectory(prefix="microsim-") if people else None
-        files: list[Path] = []
-        numbers = count()
+        pieces, journal = list(cut(study, engine, people)), None
+        if people or resume:
+            name = hashlib.sha256(repr((study.resolved(), engine, people)).encode()).hexdigest()[:16]
+            journal = Journal(resume, name, partial(work_digest, study, pieces))
+        collector = Collector(study, pieces, journal, progress)
 
-        def keep_people(frame: pl.DataFrame) -> None:
-            assert scratch is not None
-            files.append(Path(scratch.name) / f"{next(numbers)}.parquet")
-            frame.write_parquet(files[-1])
+        def run(jobs: list[Job]) -> Generator[Parcel]:
+            if collector.resumed:
+                logging.getLogger("microsim").warning(
+                    f"Resuming: {collector.resumed:,} of {len(pieces):,} pieces are already done."
+                )
+            if scheduler is not None:
+                return on_cluster(jobs, scheduler)
+            return on_threads(partial(do_job, folder=journal.folder if journal else None), jobs, workers)
 
-        pieces = list(cut(study, engine, people))
-        collector = Collector(study, keep_people)
-        estimates = collector.collect(_reporting(run_pieces(pieces, workers), pieces, progress))
+        try:
+            estimates = collector.collect(run)
+        except BaseException:
+            if journal:
+                journal.close()
+            raise
+        files = tuple(journal.folder / name for name in collector.people) if journal else ()
+        if journal and not people:
+            journal.close()
         tables = summary_tables(study, estimates) | {
             "detail": pl.concat(collector.details),
             "parameters": parameter_table(study.place.parameters),
         }
-        return cls(tables, _info(study, engine, collector.years_lived), tuple(files), scratch)
+        return cls(tables, _info(study, engine, collector.years_lived), files, journal if people else None)
+
+    def _release(self) -> None:
+        """Let go of the files of people, which may then be cleared."""
+        if self._journal:
+            self._journal.close()
 
     @property
     def yearly(self) -> pl.DataFrame:
@@ -81,17 +103,6 @@ class Outcomes:
         if not self.people_files:
             raise InputError("this run kept no people; run it with people=True, or --people")
         return pl.read_parquet(list(self.people_files), glob=False)
-
-
-def _reporting(
-    finished: Iterator[tuple[Piece, Outcome]], pieces: list[Piece], progress: Progress | None
-) -> Iterator[tuple[Piece, Outcome]]:
-    done, total = 0, sum(int(piece.agents.sum()) for piece in pieces)
-    for piece, outcome in finished:
-        done += int(piece.agents.sum())
-        if progress:
-            progress(done, total)
-        yield piece, outcome
 
 
 def _info(study: Study, engine: Engine, years_lived: int) -> dict[str, Any]:

@@ -1,0 +1,44 @@
+"""Digests that tell whether two pieces of work are the same."""
+
+import hashlib
+from collections.abc import Sequence
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+
+from microsim.engine.cohorts import birth_years
+from microsim.engine.pieces import Piece
+from microsim.model.levers import build_levers
+from microsim.model.rules import build_rules
+from microsim.model.study import Study
+
+_PACKAGE = Path(__file__).parents[1]
+
+
+@cache
+def code_version() -> str:
+    """The release and a digest of the code that makes numbers, as an edited copy keeps its release."""
+    files = [path for part in ("model", "engine", "outcomes") for path in (_PACKAGE / part).rglob("*.py")]
+    code = b"".join(path.read_bytes() for path in sorted(files, key=Path.as_posix)).replace(b"\r\n", b"\n")
+    return f"{version('smoking-microsim')}+{hashlib.sha256(code).hexdigest()[:12]}"
+
+
+def work_digest(study: Study, pieces: Sequence[Piece]) -> str:
+    """Covers the tables that the engines read, and so also your own policies' and risk models' code."""
+    place, born = study.place, birth_years(study)
+    settings = (code_version(), study.resolved(), place.groups, place.parameters, place.draws, place.costs)
+    digest = hashlib.sha256(repr(settings).encode())
+    for piece in pieces:
+        digest.update(
+            repr((piece.study.scenarios, piece.engine, piece.people, piece.agents.tolist())).encode()
+        )
+    for sex, group in place.strata:
+        rules = build_rules(place, sex, group, born)
+        for table in (*rules, place.population(sex, group, born), place.death_rate(sex, group, born)):
+            digest.update(np.ascontiguousarray(table).tobytes())
+        for policies in study.policies.values():
+            for table in build_levers([policies], rules, sex, group, born):
+                digest.update(table.tobytes())
+    return digest.hexdigest()
