@@ -1,5 +1,8 @@
 """The fit that calibration stored with a place, which a run keeps so that its report can show it."""
 
+from functools import lru_cache
+from pathlib import Path
+
 import polars as pl
 
 from microsim.inputs.tables import Column, read_table
@@ -17,4 +20,9 @@ _COLUMNS = [
 def fit_frames(place: Place) -> dict[str, pl.DataFrame]:
     """Each target, its 95% interval, the model's value and the miss `z`. No table if none is stored."""
     path = place.folder / "fit_targets.csv"
-    return {"fit": read_table(path, _COLUMNS).drop("row")} if path.is_file() else {}
+    return {"fit": _read(path, path.read_bytes()).clone()} if path.is_file() else {}
+
+
+@lru_cache(maxsize=8)  # the dashboard runs one place again and again
+def _read(path: Path, content: bytes) -> pl.DataFrame:
+    return read_table(path, _COLUMNS).drop("row")

@@ -54,7 +54,7 @@ def lines(title: str, unit: str, years: np.ndarray, drawn: Sequence[Line], keys:
         axes.margins(x=0.015)
     axes.xaxis.set_major_formatter("{x:.0f}")
     if not any((line.points[:, 0] < 0).any() for line in drawn):
-        axes.set_ylim(bottom=0)
+        axes.set_ylim(0, 1.04 * axes.get_ylim()[1])
     return figure
 
 

@@ -111,8 +111,9 @@ def money(run: Reading) -> list[Block]:
         columns = {metric: heading for metric, heading in _MONEY.items() if metric in table["metric"]}
         blocks += [
             _totals(run, "money", columns, caption),
-            "Excise moves money from smokers to the state, so it is no saving to society. A dash marks a "
-            "figure that the study cannot give: a scenario that states no programme cost is not free.",
+            "Excise moves money from smokers to the state, so it is no saving to society. Its gain "
+            "rests on the tax’s assumed share of illicit cigarettes. A scenario that states no programme "
+            "cost is not thereby free. A dash marks a figure that the study cannot give.",
         ]
     return blocks
 

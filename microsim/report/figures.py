@@ -137,7 +137,7 @@ def _fit(run: Reading) -> Drawn | None:
         if role in fit["role"]
     }
     caption = (
-        "A dot for each target. Outside the grey band, the model misses it by more than its sampling error."
+        "A dot for each target. Outside the grey band, the model misses it by more than its own uncertainty."
     )
     return Drawn(misses("Fit to the calibration targets", datasets, values), caption)
 

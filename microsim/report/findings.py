@@ -8,6 +8,7 @@ from microsim.report.reading import Reading
 from microsim.report.wording import amount, decimal, percent, policy_in_words, said, span
 
 MOST_DESCRIBED = 4
+FEW_AGENTS = 20_000
 
 
 def findings(run: Reading) -> list[Block]:
@@ -89,9 +90,11 @@ def how_to_read(run: Reading) -> str:
         " Deaths are postponed, never prevented for good, so life years are the better measure; "
         f"gains after {run.last} are not counted."
     )
+    few = " With so few agents a rare effect can be missed, and its interval be too narrow."
     return (
         f"These are a model’s projections. Ranges are 95% intervals that include {held}."
         + postponed * bool(run.policies)
+        + few * (run.info["agents"] < FEW_AGENTS)
     )
 
 
