@@ -65,8 +65,8 @@ class World:
         )
         self.tallies = c.census(study, self.years)
 
-    def evidence(self, name: str, scenario: str) -> Iterator[Evidence]:
-        """One for each replicate."""
+    def evidence(self, name: str, scenario: str, truthful: bool = True) -> Iterator[Evidence]:
+        """One for each replicate. Unless `truthful`, some quitters deny having smoked, as the place says."""
         cells = self._cells()
         first_year = cells.filter(year=self.years[0]).drop("year", "start_age")
         ages = first_year.filter(status="never").drop("status", "dose")
@@ -82,7 +82,7 @@ class World:
                 policy,
                 surveys=_filled(
                     cells,
-                    people=people,
+                    people=people if truthful else self._as_answered(people),
                     cigarettes=tallies[..., t.CIGARETTES],
                     starters=tallies[..., t.STARTS],
                 ),
@@ -124,6 +124,15 @@ class World:
             for measure, value in zip(MEASURES, values, strict=True)
             for (s, sex), (g, group) in strata
         }
+
+    def _as_answered(self, people: np.ndarray) -> np.ndarray:
+        strata = [self.place.parameters.stratum(*stratum) for stratum in self.place.strata]
+        share = np.array([stratum.curve("quitters_answering_never", self.years) for stratum in strata])
+        denying = people[..., -1] * share.T.reshape(*people.shape[:3], 1)
+        answered = people.copy()
+        answered[..., 0] += denying
+        answered[..., -1] -= denying
+        return answered
 
     def _cells(self) -> pl.DataFrame:
         place, years = self.place, np.array(self.years)

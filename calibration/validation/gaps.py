@@ -30,12 +30,14 @@ FEWEST_AGENTS = 20_000  # with fewer, cells of the surveys are often empty
 YEAR = 2010  # Mendez's base year, which puts the horizon at his 2030
 EFFECT = "effect"
 PARTS_OF_A_GAP = {
+    "answers": "Quitters who tell a survey that they never smoked",
     "constants": "The paper's constants in place of measured ones",
     **{name: cause.meaning for name, cause in CAUSES.items()},
     "interaction": "Three or more causes together",
     "remainder": "What is left with every cause off: the model's own form, and changing demography",
 }
 _BORROWED = "as published"  # the actual world, answered with the paper's constants
+_ANSWERED = "as answered"  # and with the surveys as people would answer them
 _KEY = dict.fromkeys(("model", "scenario", *ANSWERS.key), pl.String)
 _NUMBERS = dict.fromkeys(("gap", "lower", "upper"), pl.Float64)
 
@@ -89,12 +91,15 @@ def explain_gaps(
         runs = [run for scenario in SCENARIOS for run in world.evidence(label, scenario)]
         truth = {scenario: world.truth(scenario) for scenario in SCENARIOS}
         evidence += runs[:: PARTS + 1]
-        for name, (model, as_published) in chosen.items():
-            versions = {label: model} | (
-                {_BORROWED: as_published} if as_published and label == ACTUAL else {}
-            )
-            for version, answering in versions.items():
-                for scenario, answer, values in _ask(name, answering, runs):
+        for name, (model, as_published, truthful) in chosen.items():
+            versions = {label: (model, runs)}
+            if label == ACTUAL and as_published:
+                versions[_BORROWED] = (as_published, runs)
+            if label == ACTUAL and not truthful:
+                answered = [run for one in SCENARIOS for run in world.evidence(label, one, truthful=False)]
+                versions[_ANSWERED] = (as_published or model, answered)
+            for version, (answering, given) in versions.items():
+                for scenario, answer, values in _ask(name, answering, given):
                     pairs[name, answer][version, scenario] = (values, truth[scenario][answer])
         if progress:
             progress(done, len(WORLDS))
@@ -109,8 +114,10 @@ def _lived(place: Place, policy: Rates, agents: int, seed: int) -> Iterator[tupl
 
 def _aggregate(model: Model | Aggregate | str | Path, place: Place) -> Aggregate:
     if isinstance(model, str | Path):
-        return Aggregate(Outputs.read(Path(model), place))
-    return model if isinstance(model, Aggregate) else Aggregate(partial(ask_each, model, place))
+        return Aggregate(Outputs.read(Path(model), place), truthful=True)
+    return (
+        model if isinstance(model, Aggregate) else Aggregate(partial(ask_each, model, place), truthful=True)
+    )
 
 
 def _ask(name: str, model: Batched, runs: Runs) -> Iterator[tuple[str, Answer, np.ndarray]]:
@@ -145,7 +152,11 @@ def split(gap: Mapping[str, np.ndarray]) -> dict[str, tuple[np.ndarray, ...]]:
         parts[cause] = ((first + last) / 2, first, last)
     parts["interaction"] = (gap[ACTUAL] - gap[SIMPLEST] - sum(part[0] for part in parts.values()),)
     parts["remainder"] = (gap[SIMPLEST],)
-    return {"constants": (gap[_BORROWED] - gap[ACTUAL],)} | parts if _BORROWED in gap else parts
+    if _BORROWED in gap:
+        parts = {"constants": (gap[_BORROWED] - gap[ACTUAL],)} | parts
+    if _ANSWERED in gap:
+        parts = {"answers": (gap[_ANSWERED] - gap.get(_BORROWED, gap[ACTUAL]),)} | parts
+    return parts
 
 
 def _beyond_noise(estimate: tuple[float, float, float]) -> bool:
@@ -157,11 +168,16 @@ def _tables(found: Mapping[tuple[str, Answer], Pairs]) -> tuple[pl.DataFrame, pl
     totals, causes = [], []
     for (name, answer), pairs in found.items():
         worlds, scenarios = (list(dict.fromkeys(side)) for side in zip(*pairs, strict=True))
-        if len(pairs) < len(worlds) * len(scenarios) or ACTUAL not in worlds or 2 < len(worlds) < len(WORLDS):
+        if (
+            len(pairs) < len(worlds) * len(scenarios)
+            or ACTUAL not in worlds
+            or 1 < len(set(worlds) & set(WORLDS)) < len(WORLDS)
+        ):
             raise InputError(f"model {name}: should give {', '.join(answer)} in every world and scenario")
+        in_use = next(world for world in (_ANSWERED, _BORROWED, ACTUAL) if world in worlds)
         for scenario in scenarios + [EFFECT] * (len(scenarios) > 1):
             key = (name, scenario, *answer)
-            model, truth, whole = _compared(pairs, _BORROWED if _BORROWED in worlds else ACTUAL, scenario)
+            model, truth, whole = _compared(pairs, in_use, scenario)
             gaps = {world: _compared(pairs, world, scenario)[2] for world in worlds}
             parts = split(gaps) if SIMPLEST in gaps else {}
             sizes = {part: interval(size) for part, (size, *_) in parts.items()}

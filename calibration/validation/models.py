@@ -36,6 +36,7 @@ class Aggregate(NamedTuple):
 
     model: Batched
     as_published: Batched | None = None
+    truthful: bool = False  # is it given only surveys in which everyone answers truly?
 
 
 def mpower(start: int) -> Rates:

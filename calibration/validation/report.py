@@ -24,8 +24,8 @@ _CAUTIONS = {
     "smokers' death rates about three times never-smokers'; a place with lower risks gains fewer years.",
 }
 _READING = {
-    "Winkler": "Its constants are Table 1's risks, on the agents' never-smoker rates. Every quitter here "
-    "admits to having smoked, so it can differ even from agents that were fitted to its forecasts.",
+    "Winkler": "Its constants are Table 1's risks, on the agents' never-smoker rates. Agents that were "
+    "fitted to its forecasts can still differ from it in later years, and under a policy.",
     "Georgia": "Its constants are the US risks of CPS-II.",
     "Boachie": "The paper prints no risks, so they are measured. Smokers' other deaths are most of what it "
     "counts, so the part for deaths holds every error in counting them.",

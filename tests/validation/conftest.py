@@ -28,6 +28,7 @@ PLAIN = {
     "other_death_relative_risk": 1,
     "other_death_by_age": 1,
     "other_death_fade": 5,
+    "quitters_answering_never": 0,
 }
 DEATH_RATE = 0.06  # at every age, so that next to nobody reaches the end of the life table
 

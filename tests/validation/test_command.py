@@ -9,6 +9,7 @@ import pytest
 from typer.testing import CliRunner
 
 from calibration.validation import explain_gaps
+from calibration.validation.models import PUBLISHED
 from calibration.validation.own_model import Outputs
 from calibration.validation.worlds import WORLDS
 from microsim.cli import build_app
@@ -38,7 +39,10 @@ def place(tmp_path_factory):
 @pytest.fixture(scope="module")
 def out(place, tmp_path_factory):
     folder = tmp_path_factory.mktemp("out")
-    assert validate("--place", place, "--agents", 20_000, "--evidence", "--out", folder).exit_code == 0
+    with pytest.MonkeyPatch.context() as patch:
+        for slow in ("Winkler", "Georgia"):  # test_gaps.py has them
+            patch.delitem(PUBLISHED, slow)
+        assert validate("--place", place, "--agents", 20_000, "--evidence", "--out", folder).exit_code == 0
     return folder
 
 
@@ -65,7 +69,7 @@ def test_the_report_stands_alone_shows_the_conflict_and_keeps_labels_as_text(out
     assert "&lt;b&gt;one&lt;/b&gt;" in page and "<b>one" not in page and "<i>place" not in page
     assert "Standard errors apart" in page
     assert not re.search(r'(src|href)="(?!data:|#)', page)
-    assert set(pl.read_csv(out / "gaps.csv")["model"]) == {"Winkler", "Georgia", "Boachie", "Mendez"}
+    assert set(pl.read_csv(out / "gaps.csv")["model"]) == {"Boachie", "Mendez"}
 
 
 def test_a_table_made_from_the_evidence_is_split_like_a_function(place, out, tmp_path):

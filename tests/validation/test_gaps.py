@@ -75,10 +75,11 @@ ONE_ON = {
     "groups": ("Mendez", "policy", {"groups": ("a", "b"), "cessation": {"a": 0.002, "b": 0.12}}),
     "deaths": ("Mendez", "policy", {"other_death_relative_risk": 2}),
     "relapse": ("Mendez", "policy", {"relapse": 0.1}),
+    "answers": ("Georgia", "baseline", {"quitters_answering_never": 0.5}),
 }
 
 
-@pytest.mark.parametrize("cause", CAUSES)
+@pytest.mark.parametrize("cause", [*CAUSES, "answers"])
 def test_the_one_source_that_is_on_is_named(plain_place, cause):
     name, scenario, changes = ONE_ON[cause]
     gaps = explain_gaps(
