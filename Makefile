@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint
+.PHONY: run test lint bench
 
 run: .venv/installed
 	$(BIN)/microsim run runs/south-africa.toml --out runs/output/south-africa
@@ -13,6 +13,12 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+bench: .venv/installed
+	$(BIN)/pip install -q -e ".[bench]"
+	$(BIN)/python -m benchmarks.engines
+	$(BIN)/python -m benchmarks.studies
+	$(BIN)/python -m benchmarks.vectorised
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

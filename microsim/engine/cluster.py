@@ -5,6 +5,7 @@ from collections.abc import Generator, Iterable
 from concurrent.futures import CancelledError
 from contextlib import nullcontext
 from dataclasses import replace
+from pickle import PicklingError
 from typing import Any
 
 from microsim.engine.identity import code_version
@@ -18,7 +19,6 @@ CONNECT_SECONDS = 10
 def on_cluster(jobs: Iterable[Job], scheduler: Any) -> Generator[Parcel]:
     """`scheduler` is an address, or a `distributed.Client`, which stays open."""
     try:
-        import cloudpickle
         import distributed
     except ImportError:
         raise InputError('scheduler: Dask is not installed; pip install "smoking-microsim[dask]"') from None
@@ -40,7 +40,7 @@ def on_cluster(jobs: Iterable[Job], scheduler: Any) -> Generator[Parcel]:
         return parcels.do_job(job)
 
     with _connected(distributed.Client, scheduler) as client:
-        packed = (cloudpickle.dumps(_lightened(job)) for job in jobs)
+        packed = (_packed(job) for job in jobs)
         futures = (client.submit(work, code_version(), job, pure=False) for job in packed)
         try:
             if not client.nthreads():
@@ -74,8 +74,13 @@ def _connected(client_type: type, scheduler: Any) -> Any:
         raise InputError(f"scheduler: cannot use the address {scheduler!r} ({error})") from None
 
 
-def _lightened(job: Job) -> Job:
+def _packed(job: Job) -> bytes:
     """The piece's own draw is already in its parameters."""
+    import cloudpickle
+
     study = job.piece.study
     study = study.model_copy(update={"place": replace(study.place, draws=())})
-    return job._replace(piece=replace(job.piece, study=study))
+    try:
+        return cloudpickle.dumps(job._replace(piece=replace(job.piece, study=study)))
+    except (TypeError, PicklingError) as error:
+        raise InputError(f"scheduler: cannot send a policy or risk model of yours ({error})") from None
