@@ -28,7 +28,7 @@ METRICS = {
     "people_first_reached": "Those of them on whom none had acted before",
 }
 
-_FOR_MONEY = ("spending", "costed_deaths")  # kept with the metrics, but in no table of their own
+_FOR_MONEY = ("spending", "costed_deaths", "costed_illness")  # in no table of their own
 _ADULT = BAND_STARTS >= 15
 _CURRENT, _FORMER = slice(t.FIRST_SMOKING, t.RECENT_QUITTER), slice(t.RECENT_QUITTER, None)
 _SUMMED = {
@@ -54,8 +54,13 @@ def additive_totals(tallies: np.ndarray, study: Study, sex: str) -> dict[str, np
     overall, people = by_band.sum(axis=3), tallies[..., t.PERSON_YEARS]
     attributable_lung = by_band[..., t.EXPECTED_LUNG_DEATHS] - by_band[..., t.BACKGROUND_LUNG_DEATHS]
     attributable = attributable_lung + by_band[..., t.EXCESS_OTHER_DEATHS]
+    # A cure saves a life but no care, so care follows cases, at the baseline's deaths per case.
+    cases, lung_deaths = by_band[..., t.EXPECTED_CASES], by_band[..., t.EXPECTED_LUNG_DEATHS]
+    per_case = np.nan_to_num(ratio(lung_deaths[:, 0].sum(axis=0), cases[:, 0].sum(axis=0)))
+    uncured = attributable - lung_deaths + cases * per_case
     costs = study.place.costs
     youngest, oldest = costs.burden.ages if costs and costs.burden else (0, -1)
+    costed = (youngest <= BAND_STARTS) & (oldest >= BAND_STARTS)
     return {name: overall[..., measure] for name, measure in _SUMMED.items()} | {
         "population_by_age": by_band[..., t.PERSON_YEARS].copy(),
         "lung_cancer_deaths_by_age": by_band[..., t.EXPECTED_LUNG_DEATHS].copy(),
@@ -65,7 +70,8 @@ def additive_totals(tallies: np.ndarray, study: Study, sex: str) -> dict[str, np
         "cigarettes": 365.25 * overall[..., t.CIGARETTES],
         "attributable_lung_cancer_deaths": attributable_lung.sum(axis=3),
         "attributable_deaths": attributable.sum(axis=3),
-        "costed_deaths": attributable[..., (youngest <= BAND_STARTS) & (oldest >= BAND_STARTS)].sum(axis=3),
+        "costed_deaths": attributable[..., costed].sum(axis=3),
+        "costed_illness": uncured[..., costed].sum(axis=3),
     }
 
 

@@ -117,10 +117,10 @@ def _present_values(study: Study, estimates: Estimates, yearly: dict[str, np.nda
 
 
 def _burden(costs: Costs, burden: Burden, estimates: Estimates) -> dict[str, np.ndarray]:
-    deaths = estimates.metrics["costed_deaths"][:, :, :, : len(SEXES)]
     growth = (1 + costs.earnings_growth) ** (np.array(estimates.years, float) - costs.price_year)
 
-    def cost(item: str) -> np.ndarray:
+    def cost(item: str, follows: str = "costed_illness") -> np.ndarray:
+        deaths = estimates.metrics[follows][:, :, :, : len(SEXES)]
         totals = [getattr(burden, sex) for sex in SEXES]
         per_death = np.array([getattr(total, item) / total.attributable_deaths for total in totals])
         return _with_total(deaths * per_death[:, None], axis=3)
@@ -128,7 +128,7 @@ def _burden(costs: Costs, burden: Burden, estimates: Estimates) -> dict[str, np.
     return {
         "health_care_cost": cost("health_care"),
         "illness_cost": cost("illness") * growth[:, None, None],
-        "lost_earnings": cost("lost_earnings") * growth[:, None, None],
+        "lost_earnings": cost("lost_earnings", "costed_deaths") * growth[:, None, None],
     }
 
 

@@ -16,6 +16,7 @@ def results(study_of):
     scenarios = {
         "support": [SUPPORT],
         "tax": [m.Tax(start=START, price_increase=0.5, illicit_share=0.2, target={"group": "white"})],
+        "screening": [m.Screening(start=START)],
         "tax on the young": [m.Tax(start=START, target={"age": (15, 30)})],
     }
     return m.run(study_of(scenarios, years=YEARS, agents=60_000))
@@ -57,6 +58,14 @@ def test_excise_starts_from_the_receipts_and_follows_the_tax(results):
     assert per_cigarette("tax", "black") == pytest.approx(per_cigarette("baseline", "white"))
     unknown = results.tables["money"].filter(metric="excise_revenue_gained", scenario="tax on the young")
     assert unknown["value"].is_null().all()
+
+
+def test_a_cure_saves_earnings_but_no_care(results):
+    earnings, care = (
+        series(results.tables["money"], name, "screening") for name in ("earnings_saved", "health_care_saved")
+    )
+    assert earnings > 0
+    assert care < 0.05 * earnings
 
 
 def test_present_values(results):

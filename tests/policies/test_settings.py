@@ -79,6 +79,8 @@ def test_any_number_can_have_an_interval():
 def test_a_replaced_effect_loses_its_interval_and_says_so():
     with pytest.warns(UserWarning, match=r"policy\[1\]: no interval for your cessation"):
         policy = parsed({"type": "smoke-free", "cessation": 1.5}, draws=2).scenarios[0].policies[0]
+    with pytest.warns(UserWarning, match=r"no interval for your elasticities\[1\].prevalence"):
+        parsed({"type": "tax", "elasticities": [{"sex": "male", "prevalence": -0.4}]}, draws=2)
     assert set(drawn(policy, "cessation")) == {1.5}
     assert drawn(policy, "initiation").std() > 0.01
 

@@ -96,6 +96,14 @@ class Tax(Policy):
     def _limits(self, name: str) -> tuple[float, float]:
         return (0, MAX_RISE) if name == "price_increase" else super()._limits(name)
 
+    def lost_intervals(self) -> list[str]:
+        return super().lost_intervals() + [
+            f"elasticities[{position}].{name}"
+            for position, row in enumerate(self.elasticities, start=1)
+            for name in ("initiation", "prevalence")
+            if getattr(row, name) is not None and name not in row.uncertainty
+        ]
+
     def tax_rise(self, year: np.ndarray) -> tuple[Floats, Floats]:
         """The real rise as a share of the old price, and the share of smoking that escapes it."""
         path = np.atleast_1d(self.price_increase)
