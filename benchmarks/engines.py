@@ -41,10 +41,7 @@ def in_kernel(sex, group, rules, cohorts, tallies, records=None):
 
 
 def in_mesa(sex, group, rules, cohorts, tallies):
-    own = np.zeros_like(tallies)
-    lived = mesa_model.simulate(STUDY, sex, group, rules, cohorts, own, np.zeros((1, 0), RECORD))
-    tallies += own
-    return lived[0]
+    return mesa_model.simulate(STUDY, sex, group, rules, cohorts, tallies, np.zeros((1, 0), RECORD))[0]
 
 
 def in_arrays(live, sex, group, rules, cohorts, tallies):
@@ -59,8 +56,8 @@ def in_arrays(live, sex, group, rules, cohorts, tallies):
 def simulated(engine, strata):
     """Creating agents, living their years, tallying and weighting: CPU seconds, years lived, tallies."""
     start = process_time()
-    tallies = t.empty_tallies(1, STUDY.years, t.BATCHES)
-    lived = sum(engine(*stratum, tallies) for stratum in strata)
+    tallies = [t.empty_tallies(1, STUDY.years, t.BATCHES) for _ in strata]
+    lived = sum(engine(*stratum, own) for stratum, own in zip(strata, tallies, strict=True))
     return process_time() - start, int(lived), tallies
 
 
@@ -87,6 +84,7 @@ def draws_made(strata):
 
 
 def drawn(uniforms, exponentials):
+    draw_only(0, 0, np.empty(1, np.float32))  # compiles
     start = process_time()
     draw_only(uniforms, exponentials, np.empty(4096, np.float32))
     return process_time() - start
@@ -113,7 +111,7 @@ def main():
             seconds, lived, tallies = simulated(engine, strata)
             assert lived == expected[id(strata)][0], name
             if name == "Mesa":  # its expected events use exp where the others use a series
-                totals = (np.sum(found, axis=(0, 2, 3, 4)) for found in (tallies, expected[id(strata)][1]))
+                totals = (np.sum(found, axis=(1, 3, 4, 5)) for found in (tallies, expected[id(strata)][1]))
                 np.testing.assert_allclose(*totals, rtol=1e-3, atol=1e-6)
             else:
                 np.testing.assert_array_equal(tallies, expected[id(strata)][1], name)

@@ -15,7 +15,7 @@ from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_COMPILING = "Compiling the engine for this machine, which takes about 15 s. "
+_COMPILING = "Compiling the engine for this machine, which takes 10 to 20 s. "
 _notices: dict[Any, str] = {}  # what to say if a dispatcher finds nothing in the cache
 _lock = Lock()
 
@@ -51,7 +51,6 @@ def entry(function: Function, **options: Any) -> Function:
             compiled = dispatcher()
         return compiled(*arguments)
 
-    call.dispatcher = dispatcher  # type: ignore[attr-defined]
     return cast(Function, call)
 
 

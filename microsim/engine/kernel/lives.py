@@ -1,17 +1,12 @@
-"""The order of things: cells, blocks, scenarios, years, and the steps of a year."""
-
-from collections.abc import Callable
+"""The order of things in a cell: blocks, scenarios, years, and the steps of a year."""
 
 import numpy as np
 
-from microsim.engine.cohorts import Cohorts
 from microsim.engine.compiled import entry
 from microsim.engine.kernel.block import (
-    BLOCK,
     RECORDED,
     copy,
     create,
-    empty_blocks,
     find_run_out,
     single_out,
     u64,
@@ -19,81 +14,10 @@ from microsim.engine.kernel.block import (
 from microsim.engine.kernel.health import bury_crowd, fall_ill_or_die, record, tally, tick_health
 from microsim.engine.kernel.policies import apply_lever, count_reached, find_covered, lift_levers
 from microsim.engine.kernel.smoking import accumulate_dose, change_status, tick_behaviour
-from microsim.engine.kernel.tables import pack_cells, pack_levers
-from microsim.engine.weighting import EXPOSURES, MEASURES, add_weighted
-from microsim.model.levers import Levers
-from microsim.model.rules import Rules
-
-
-def simulate(
-    rules: Rules,
-    cohorts: Cohorts,
-    levers: Levers,
-    seed: int,
-    years: tuple[int, int],
-    tallies: np.ndarray,
-    records: np.ndarray,
-    block_size: int = BLOCK,
-    keep: Callable[[np.ndarray], None] = lambda agents: None,
-) -> np.ndarray:
-    """Live every scenario of `levers`, of which the first must have none. Returns the years lived in each.
-
-    Adds to `tallies`, and fills `records` ([scenario, agent] of RECORD) unless that is empty. If it is too
-    short it starts again from the top. Before that and at the end, `keep` is told its agents by cohort.
-    """
-    if not 1 <= block_size <= BLOCK:
-        raise ValueError(f"block_size should be from 1 to {BLOCK}, not {block_size}")
-    scenarios, span, _, batches = tallies.shape[:4]
-    cells, packed = pack_cells(rules, cohorts, seed, years, batches), pack_levers(levers, seed)
-    blocks, lived = empty_blocks(2), np.zeros(scenarios, np.int64)
-    counts = np.zeros((scenarios, span, batches * EXPOSURES, MEASURES), np.int64)
-    unreported = np.zeros_like(counts[0, 0])
-    fields = records.view(np.int32).reshape(scenarios, records.shape[1], RECORDED)
-    forks, room, held = _forks(levers, cells["end_age"]), records.shape[1], np.zeros_like(cohorts.agents)
-    for cohort, (agents, first_age) in enumerate(cells[["agents", "first_reported_age"]].tolist()):
-        first, legs = 0, _legs(forks[cohort])
-        while first < agents:
-            offset = int(held.sum())
-            end = min(agents, first + room - offset) if room else agents
-            _live_cell(
-                blocks, cells[cohort:], packed[cohort], levers.first, legs, block_size,
-                counts, unreported, fields, first, end, offset, lived,
-            )  # fmt: skip
-            held[cohort], first = end - first, end
-            if held.sum() == room:
-                keep(held)
-                held[:] = 0
-        for scenario in range(1, scenarios):
-            shared = slice(max(-first_age, 0), max(forks[cohort, scenario] - first_age, 0))
-            counts[scenario, shared] = counts[0, shared]
-        add_weighted(counts, cohorts, cohort, years[0], tallies)
-    if room and held.any():
-        keep(held)
-    return lived
-
-
-def _forks(levers: Levers, end_age: np.ndarray) -> np.ndarray:
-    """[cohort, scenario] the first age at which a policy acts, or the end. Until then it is the baseline."""
-    acts = levers.acts_on[..., 0] | levers.acts_on[..., 1] | levers.acts_on[..., 2]
-    first = np.where(acts.any(axis=2), acts.argmax(axis=2), end_age)
-    return np.stack(
-        [np.vstack([end_age, *own]).min(axis=0) for own in np.split(first, levers.first[1:-1])], 1
-    )
-
-
-def _legs(forks: np.ndarray) -> np.ndarray:
-    """Rows of (scenario, from age, up to age, whether it finishes): the baseline pauses at each fork."""
-    legs, age, end = [], 0, int(forks[0])
-    for fork, scenario in sorted(
-        (fork, scenario) for scenario, fork in enumerate(forks.tolist()) if scenario
-    ):
-        legs += [(0, age, fork, False), (scenario, fork, end, True)]
-        age = fork
-    return np.array([*legs, (0, age, end, True)], np.int64)
 
 
 @entry
-def _live_cell(
+def live_cell(
     blocks: np.ndarray,
     cells: np.ndarray,
     levers: np.ndarray,
@@ -108,7 +32,7 @@ def _live_cell(
     offset: int,
     lived: np.ndarray,
 ) -> None:
-    """Live some agents of `cells[0]`, whose records start at `offset`.
+    """Live some agents of `cells[0]`, whose records start at `offset`. `legs` is as in scenarios.py.
 
     The year stands here whole, as Numba compiles a function once more for each caller above it.
     """
