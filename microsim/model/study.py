@@ -149,7 +149,7 @@ class Study(Settings):
                 if self.draws and (lost := policy.lost_intervals()):
                     warnings.warn(
                         f"{where}: no interval for your {', '.join(lost)}, so the draws take it as exact; "
-                        f"give one beside it, as uncertainty = {{ {lost[0].split('.')[-1]} = [lower, upper] }}",
+                        f"give one with uncertainty = {{ {lost[0].split('.')[-1]} = [lower, upper] }}",
                         stacklevel=1,
                     )
         if problems:
