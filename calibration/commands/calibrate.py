@@ -21,7 +21,7 @@ def calibrate(
         list[str] | None, typer.Option(metavar="DATASET", help="Predict it without fitting it. Repeatable.")
     ] = None,
     draws: Annotated[int, typer.Option(help="Posterior draws to keep; 0 for the best fit alone.")] = 200,
-    iterations: Annotated[int, typer.Option(help="Length of each of the four chains.")] = 800,
+    iterations: Annotated[int, typer.Option(help="Length of each of the four chains.")] = 500,
     seed: Annotated[int, typer.Option(help="Fixes the draws.")] = 1,
     workers: Annotated[int | None, typer.Option(help="Threads. Default: one a core.")] = None,
     out: Annotated[

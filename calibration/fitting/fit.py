@@ -67,7 +67,7 @@ def calibrate(
     *,
     hold_out: Iterable[str] = (),
     draws: int = 200,
-    iterations: int = 800,
+    iterations: int = 500,
     seed: int = 1,
     workers: int | None = None,
     progress: Progress = lambda stage, done, total: None,

@@ -108,7 +108,7 @@ def sample(
             if np.abs(final).max() < 100:  # else the trajectory diverged
                 proposed = energy(proposal)
                 gain = height - proposed + (momentum @ momentum - final @ final) / 2
-                chance = np.exp(np.minimum(gain, 0)) if np.isfinite(gain) else 0
+                chance = float(np.exp(np.minimum(gain, 0))) if np.isfinite(gain) else 0
             if random.random() < chance:
                 x, height, accepted = proposal, proposed, accepted + (iteration >= 0)
             if iteration < 0:
