@@ -49,7 +49,8 @@ def start(scratch):
         row("`microsim run --agents 100000`, with its report", *measured(small, 3, **cache)),
         row("Compiling, once", first[0] - later[0], first[1] - later[1], first[2]),
     ]
-    print_table(HEADINGS, rows)
+    # No memory: a child's peak includes this process's, which is larger than some of these.
+    print_table(HEADINGS[:3], [cells[:3] for cells in rows])
 
 
 def nation(scratch, people=False):

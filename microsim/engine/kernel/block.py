@@ -133,7 +133,7 @@ def find_run_out(b: Block, clocks: np.ndarray, more_clocks: np.ndarray, count: i
         bits = negative_bits(clocks, start) | negative_bits(more_clocks, start)
         bits &= ~u64(0) >> u64(max(start + 64 - count, 0))
         while bits:
-            b.events[u64(found)] = start + i32(trailing_zeros(bits))
+            b.events[u64(found)] = start + i32(trailing_zeros(bits))  # type: ignore[call-arg]
             bits &= bits - u64(1)
             found += 1
     return found

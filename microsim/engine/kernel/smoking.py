@@ -66,9 +66,9 @@ def accumulate_dose(b: Block, cell: Cell, age: int) -> None:
         quit_band = (t.RECENT_QUITTER + (years_quit >= RECENT_QUIT_YEARS)) * (b.status[i] == FORMER)
         b.row[i] = b.first_row[i] + pick(smoking, band, quit_band)
     for i in range(b.slots):  # look-ups do not vectorise, so they have a loop to themselves
-        years_quit = u32(b.years_quit[i])
+        since = u32(b.years_quit[i])
         b.gain[i] = cell.dose_response[u32(b.step[i])] * cell.duration_gain[u32(b.years_smoked[i])]
-        b.remaining[i], b.relapse[i] = cell.after_quitting[years_quit], cell.next_relapse[years_quit]
+        b.remaining[i], b.relapse[i] = cell.after_quitting[since], cell.next_relapse[since]
     background, by_age = cell.never_smoker_onset[age], cell.onset_by_age[age]
     for i in range(padded(b.slots)):
         smoking = b.status[i] == CURRENT
