@@ -128,7 +128,7 @@ def Entry(control: Control, entries: solara.Reactive[dict[str, Any]]) -> None:
 @solara.component
 def Outcome(found: Answer | BaseException | None, pending: bool) -> None:
     with solara.Div(classes=["outcome", "pending" if pending else "ready"]):
-        solara.ProgressLinear(pending)
+        solara.HTML("p", "Simulating…", classes=["status"])
         if isinstance(found, Answer):
             with solara.Div(classes=["downloads"]):
                 solara.FileDownload(found.study.to_toml(), "study.toml", "Study file")
@@ -141,5 +141,3 @@ def Outcome(found: Answer | BaseException | None, pending: bool) -> None:
             solara.HTML(
                 unsafe_innerHTML=message, classes=["microsim", "problem"], attributes={"role": "alert"}
             )
-        else:
-            solara.HTML("p", "Simulating…")
