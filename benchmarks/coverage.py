@@ -6,7 +6,8 @@ from tempfile import TemporaryDirectory
 
 import polars as pl
 
-from calibration.fitting.recovery import blank_place, recover, survey_design
+from calibration.country.draft import blank_place
+from calibration.fitting.recovery import recover, survey_design
 
 sets = int(sys.argv[1]) if len(sys.argv) > 1 else 20
 covered = pl.col("truth").is_between(pl.col("lower"), pl.col("upper")).mean().alias("covered")

@@ -7,9 +7,10 @@ from typing import Any
 _HOMES = {
     "Calibration": "calibration.fitting.fit",
     "calibrate": "calibration.fitting.fit",
+    "calibrate_country": "calibration.country.build",
     "load_targets": "calibration.targets",
 }
-__all__ = ["Calibration", "calibrate", "load_targets"]
+__all__ = ["Calibration", "calibrate", "calibrate_country", "load_targets"]
 
 
 def __getattr__(name: str) -> Any:

@@ -29,11 +29,11 @@ def paper_targets(place: Place) -> pl.DataFrame:
     return complete_targets(frame, place)
 
 
-def _table(name: str) -> list[Row]:
+def paper_table(name: str) -> list[Row]:
     return pl.read_csv(DATA / "papers" / f"{name}.csv").to_dicts()
 
 
-def _target(row: Row, dataset: str, measure: str, value: float, ages: str = "15+", **more: Any) -> Row:
+def paper_target(row: Row, dataset: str, measure: str, value: float, ages: str = "15+", **more: Any) -> Row:
     first, _, last = row.get("ages", ages).rstrip("+").partition("-")
     return {
         "dataset": dataset,
@@ -50,7 +50,7 @@ def _target(row: Row, dataset: str, measure: str, value: float, ages: str = "15+
 
 def _effective_size(place: Place, target: Row) -> float:
     """A group's respondents, split by sex and age as its adults were, over the design effect."""
-    respondents = {row["group"]: row["respondents"] for row in _table("winkler/sample_sizes")}
+    respondents = {row["group"]: row["respondents"] for row in paper_table("winkler/sample_sizes")}
     groups = [target["group"] in ("all", group) for group in place.groups]
     people = place.demography.population[:, groups, SURVEY_YEAR - FIRST_YEAR].sum(axis=1)
     cell = people[SEXES.index(target["sex"]), target["age_from"] : (target["age_to"] or 200) + 1]
@@ -61,14 +61,14 @@ def _survey(place: Place) -> Iterator[Row]:
     """Table 3. Its totals are of the same respondents as its groups, so they are held out."""
     smokers: dict[tuple[str, str], float] = {}
     role = {"all": "held-out"}
-    for row in _table("winkler/prevalence"):
+    for row in paper_table("winkler/prevalence"):
         for measure in ("current", "former"):
-            target = _target(row, "Winkler Table 3", measure, row[f"{measure}_pct"] / 100, **WINKLER)
+            target = paper_target(row, "Winkler Table 3", measure, row[f"{measure}_pct"] / 100, **WINKLER)
             size = _effective_size(place, target)
             yield target | {"sample_size": size, "role": role.get(row["group"])}
         stratum = row["sex"], row["group"]
         smokers[stratum] = smokers.get(stratum, 0) + size * row["current_pct"] / 100
-    for row in _table("winkler/habits"):
+    for row in paper_table("winkler/habits"):
         spreads = {
             "cigarettes_per_day": DOSE_VARIATION * row["cigarettes_per_day"],
             "start_age": START_AGE_SD,
@@ -76,39 +76,41 @@ def _survey(place: Place) -> Iterator[Row]:
         for measure, spread in spreads.items():
             # Table 4 was computed from these means, so it is no evidence against them: hold them close.
             error = min(spread / smokers[row["sex"], row["group"]] ** 0.5, MOST_ERROR[measure] * row[measure])
-            target = _target(row, "Winkler Table 3", measure, row[measure], error=error, **WINKLER)
+            target = paper_target(row, "Winkler Table 3", measure, row[measure], error=error, **WINKLER)
             yield target | {"role": role.get(row["group"])}
 
 
 def _trend() -> Iterator[Row]:
     """Table 2. No survey underlies the trend of its ex-smokers, so their errors are wider."""
-    for row in _table("winkler/trend"):
+    for row in paper_table("winkler/trend"):
         for measure, error in (("current", 0.008), ("former", 0.02)):
-            target = _target(row, "Winkler Table 2", measure, row[f"{measure}_pct"] / 100, **WINKLER)
+            target = paper_target(row, "Winkler Table 2", measure, row[f"{measure}_pct"] / 100, **WINKLER)
             yield target | {"error": error, "standard": "segi-all-ages"}
 
 
 def _lung_cancer() -> Iterator[Row]:
     """Table 4 and Figure 1 are a model's output, so an error says how closely we follow that model."""
-    for row in _table("winkler/asr"):
+    for row in paper_table("winkler/asr"):
         value, total = row["asr_per_100k"], row["group"] == "all"
         dataset, error = ("Winkler total ASR", 0.02) if total else ("Winkler group ASR", 0.08)
-        yield _target(row, dataset, "lung_cancer_deaths", value, "0+", error=error * value, standard="segi")
-    for row in _table("winkler/rates"):
+        yield paper_target(
+            row, dataset, "lung_cancer_deaths", value, "0+", error=error * value, standard="segi"
+        )
+    for row in paper_table("winkler/rates"):
         value, role = row["deaths_per_100k"], "fitted" if row["group"] == "all" else "held-out"
         error = 0.15 * value + 0.05  # and the rounding
-        yield _target(row, "Winkler rates by age", "lung_cancer_deaths", value, error=error, role=role)
+        yield paper_target(row, "Winkler rates by age", "lung_cancer_deaths", value, error=error, role=role)
 
 
 def _other_surveys(place: Place) -> Iterator[Row]:
     """Boachie prints no sample sizes, so Table 1 takes those of 2003."""
-    for row in _table("boachie/prevalence"):
+    for row in paper_table("boachie/prevalence"):
         # These "ever smoked" figures lie below the current smokers of 2003, so their level counts for little.
         measure, bias = ("ever", 0.5) if "ever smoked" in row["source"] else ("current", 0.15)
-        target = _target(row, f"Boachie Table 1, {row['year']}", measure, row["prevalence_pct"] / 100)
+        target = paper_target(row, f"Boachie Table 1, {row['year']}", measure, row["prevalence_pct"] / 100)
         yield target | {"sample_size": _effective_size(place, target), "bias": bias}
-    for row in _table("boachie/survey_2016"):
-        target = _target(row, "Boachie 2016 survey", "current", row["current_pct"] / 100)
+    for row in paper_table("boachie/survey_2016"):
+        target = paper_target(row, "Boachie 2016 survey", "current", row["current_pct"] / 100)
         yield target | {"sample_size": _effective_size(place, target), "bias": 0.05}
 
 

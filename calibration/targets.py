@@ -5,13 +5,15 @@ from typing import Any
 
 import polars as pl
 
-from microsim.inputs.demography import MAX_AGE
+from microsim.inputs.demography import FIRST_YEAR, LAST_YEAR, MAX_AGE
 from microsim.inputs.errors import InputError, unknown
 from microsim.inputs.tables import Column, abridged, read_table, write_csv
 from microsim.model.place import Place
 
 __all__ = ["MEASURES", "SHARES", "complete_targets", "load_targets", "read_targets", "write_targets"]
 
+Groups = tuple[str, ...]
+Years = tuple[int, int]
 SHARES = ("current", "former", "ever", "quit_probability")
 MEANS = ("cigarettes_per_day", "start_age")
 RATES = tuple(
@@ -54,11 +56,20 @@ def load_targets(place: Place) -> pl.DataFrame:
 
 
 def read_targets(path: Path, place: Place) -> pl.DataFrame:
-    return complete_targets(read_table(path, _COLUMNS), place, str(path))
+    return read_target_rows(path, place.groups, place.demography.years)
+
+
+def read_target_rows(path: Path, groups: Groups, years: Years = (FIRST_YEAR, LAST_YEAR)) -> pl.DataFrame:
+    """Needs no more of a place than this, so it can check a folder that does not load."""
+    return _complete(read_table(path, _COLUMNS), groups, years, str(path))
 
 
 def complete_targets(given: pl.DataFrame, place: Place, where: str = "targets") -> pl.DataFrame:
     """Check a frame of targets, such as `Survey.targets()`, and give it every column of SCHEMA."""
+    return _complete(given, place.groups, place.demography.years, where)
+
+
+def _complete(given: pl.DataFrame, groups: Groups, years: Years, where: str) -> pl.DataFrame:
     needed = ("measure", "sex", "age_from", "year", "value", "source")
     problems = [
         f"{where}: " + unknown("column", n, SCHEMA) for n in given.columns if n not in (*SCHEMA, "row")
@@ -81,7 +92,9 @@ def complete_targets(given: pl.DataFrame, place: Place, where: str = "targets") 
         ~targets.drop("value", "sample_size", "error").select(pl.struct("*").is_first_distinct()).to_series()
     )
     for row, target, repeat in zip(rows, targets.iter_rows(named=True), repeats, strict=True):
-        if problem := _problem(target, place) or ("measure: repeats an earlier row" if repeat else None):
+        if problem := _problem(target, groups, years) or (
+            "measure: repeats an earlier row" if repeat else None
+        ):
             problems.append(f"{where}, row {row}, column {problem}")
     if problems:
         raise InputError(*abridged(where, problems))
@@ -95,16 +108,16 @@ def write_targets(targets: pl.DataFrame, path: Path) -> None:
     write_csv(table.drop("age_to"), path)
 
 
-def _problem(target: dict[str, Any], place: Place) -> str | None:
+def _problem(target: dict[str, Any], groups: Groups, years: Years) -> str | None:
     labels = {
         "measure": MEASURES,
         "sex": ("male", "female", "all"),
-        "group": ("all", *place.groups),
+        "group": ("all", *groups),
     } | CHOICES
     for name, known in labels.items():
         if target[name] not in known:
             return f"{name}: " + unknown(name, target[name], known)
-    measure, value, (first, last) = target["measure"], target["value"], place.demography.years
+    measure, value, (first, last) = target["measure"], target["value"], years
     oldest = MAX_AGE if target["age_to"] is None else target["age_to"]
     if not 0 <= target["age_from"] <= min(oldest, MAX_AGE):
         return f"ages: should start within 0 to {MAX_AGE}, and not end before they start"

@@ -1,7 +1,7 @@
 """`microsim calibrate`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -12,48 +12,98 @@ def register(app: typer.Typer) -> None:
     app.command()(calibrate)
 
 
+def _own(text: str, metavar: str = "FILE") -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel="Your own data")
+
+
 def calibrate(
-    place: Annotated[str, typer.Argument(metavar="NAME|DIR", help="A place that holds a targets.csv.")],
+    place: Annotated[
+        str | None, typer.Argument(metavar="[NAME|DIR]", help="A place to refit. Or give --country.")
+    ] = None,
+    country: Annotated[str | None, _own("Build a new place in this country.", "NAME")] = None,
+    prevalence: Annotated[
+        Path | None,
+        _own("year, sex, prevalence. Optional: age, group, former, cigarettes_per_day, sample_size."),
+    ] = None,
+    lung_cancer: Annotated[Path | None, _own("year, sex, rate (per 100,000), and age or standard.")] = None,
+    population: Annotated[
+        list[Path] | None, _own("year, sex, age, population; or, repeatable, the UN's downloads.")
+    ] = None,
+    deaths: Annotated[
+        list[Path] | None, _own("year, sex, age, death_rate; or, repeatable, the UN's life tables.")
+    ] = None,
+    groups: Annotated[Path | None, _own("group, share: the size of groups of your own.")] = None,
+    survey: Annotated[
+        list[Path] | None, _own("Person records. Repeat it for files that share an id.")
+    ] = None,
+    mapping: Annotated[Path | None, _own("Says what the survey's columns hold.", "FILE|nhanes")] = None,
+    cisnet: Annotated[
+        list[Path] | None, _own("CISNET's tables, repeated in the order initiation, cessation, dose.")
+    ] = None,
+    title: Annotated[str | None, _own("The place's name in reports.", "TEXT")] = None,
+    check: Annotated[bool, typer.Option("--check", help="Show the targets as read, and stop.")] = False,
     risk_model: Annotated[
         str | None, typer.Option(metavar="doll-peto|bach", help="Replaces the place's lung cancer model.")
     ] = None,
     hold_out: Annotated[
         list[str] | None, typer.Option(metavar="DATASET", help="Predict it without fitting it. Repeatable.")
     ] = None,
-    draws: Annotated[int, typer.Option(help="Posterior draws to keep; 0 for the best fit alone.")] = 200,
-    iterations: Annotated[int, typer.Option(help="Length of each of the four chains.")] = 500,
+    draws: Annotated[
+        int | None,
+        typer.Option(help="Posterior draws. Default: 200, but for a new place with groups 0 (the best fit)."),
+    ] = None,
+    iterations: Annotated[
+        int | None, typer.Option(help="Length of each of the four chains. Default: 500; 250 for a new place.")
+    ] = None,
     seed: Annotated[int, typer.Option(help="Fixes the draws.")] = 1,
     workers: Annotated[int | None, typer.Option(help="Threads. Default: one a core.")] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Default: runs/output/calibrate-NAME.")
     ] = None,
 ) -> None:
-    """Fit a place to its targets, and write it with its posterior draws."""
+    """Build a place from your own data, or refit one, and write it with its posterior draws."""
     from dataclasses import replace
+    from tempfile import TemporaryDirectory
 
-    from calibration.commands.fit_console import print_fit, stage_bars
+    from calibration.commands.fit_console import print_fit, print_targets, stage_bars
+    from calibration.country import build, on_demand
+    from calibration.country.draft import Sources, draft_place
     from calibration.fitting import fit
+    from calibration.targets import load_targets
     from microsim.model.place_folder import load_place
     from microsim.model.risk import RISK_MODELS
 
-    chosen = load_place(place)
-    if risk_model is not None:
-        if risk_model not in RISK_MODELS:
-            raise InputError("--risk-model: " + unknown("risk model", risk_model, RISK_MODELS))
-        chosen = replace(chosen, risk_model=RISK_MODELS[risk_model])
-    out = out or Path("runs", "output", f"calibrate-{chosen.name}")
-    if any(path.is_file() for path in (out, *out.parents)):  # found now, not after minutes of work
-        raise InputError(f"{out}: is or lies in a file, but results need a folder")
-    with stage_bars() as progress:
-        found = fit.calibrate(
-            chosen,
-            hold_out=hold_out or (),
-            draws=draws,
-            iterations=iterations,
-            seed=seed,
-            workers=workers,
-            progress=progress,
-        )
-    found.save(out)
+    given = Sources(
+        prevalence, lung_cancer, population or (), deaths or (), groups, survey or (), mapping, cisnet or ()
+    )
+    if (place is None) == (country is None) or (place and (given.files or title)):
+        raise InputError("give either a place to refit, or --country NAME with your data for a new one")
+    if risk_model is not None and risk_model not in RISK_MODELS:
+        raise InputError("--risk-model: " + unknown("risk model", risk_model, RISK_MODELS))
+    options = {"hold_out": hold_out, "draws": draws, "iterations": iterations, "workers": workers}
+    settings: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
+
+    with TemporaryDirectory() as scratch:
+        name, new = str(place), True
+        if country is not None:
+            chosen, targets = draft_place(Path(scratch), country, given, title)
+            name = chosen.country.lower()
+        elif not Path(name, "place.toml").is_file() and (iso3 := on_demand.country_of(name)):
+            (chosen, targets), name = on_demand.draft(Path(scratch), iso3), on_demand.slug(iso3)
+        else:
+            chosen, new = load_place(name), False
+            targets, name = load_targets(chosen), chosen.name
+        if check:
+            print_targets(chosen, targets)
+            return
+        chosen = replace(chosen, risk_model=RISK_MODELS[risk_model]) if risk_model else chosen
+        out = out or Path("runs", "output", f"calibrate-{name}")
+        build.check_out(out, given)  # found now, not after minutes of work
+        with stage_bars() as progress:
+            if new:
+                found = build.fit_draft(chosen, targets, out, seed=seed, progress=progress, **settings)
+            else:
+                found = fit.calibrate(chosen, targets, seed=seed, progress=progress, **settings)
+                found.save(out)
     print_fit(found)
     typer.echo(f"Wrote {out}. Use it with: microsim run --place {out}")

@@ -10,6 +10,8 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from calibration.fitting.fit import Calibration, Progress
+from calibration.targets import SHARES
+from microsim.model.place import Place
 
 
 @contextmanager
@@ -26,8 +28,31 @@ def stage_bars() -> Iterator[Progress]:
         yield show
 
 
+def print_targets(place: Place, targets: pl.DataFrame) -> None:
+    print(f"{place.title}: groups {', '.join(place.groups)}; {len(targets)} targets")
+    for row in targets.iter_rows(named=True):
+        ages = f"{row['age_from']}" + ("+" if row["age_to"] is None else f"-{row['age_to']}")
+        value = f"{row['value']:.1%}" if row["measure"] in SHARES else f"{row['value']:.4g}"
+        weight = f"error {row['error']:.2g}" if row["error"] else f"sample {row['sample_size']:,.0f}"
+        who = f"{row['year']} {row['sex']:<6} {row['group']} {ages:<6}"
+        print(f"  {who} {row['measure']:<18} {value:>6}  ({weight}, {row['role']})")
+    for note in place.notes:
+        print(f"note: {note}")
+
+
 def print_fit(found: Calibration) -> None:
     console = Console(markup=False, highlight=False)
+    if len(found.targets):
+        _print_misses(console, found)
+    if len(found.parameters):
+        _print_parameters(console, found)
+    for note in found.place.notes:
+        console.print(f"note: {note}")
+    for warning in found.warnings:
+        console.print(f"warning: {warning}")
+
+
+def _print_misses(console: Console, found: Calibration) -> None:
     miss = pl.col("z").abs()
     datasets = found.targets.group_by("dataset", "role", maintain_order=True).agg(
         inside=pl.format("{} of {}", pl.col("inside").sum(), pl.len()),
@@ -37,6 +62,8 @@ def print_fit(found: Calibration) -> None:
     headings = ("Role", "Inside 95%\ninterval", "Median\nmiss (SE)", "Largest\nmiss (SE)")
     console.print(_table(f"{found.place.title}: targets", datasets, "Dataset", *headings))
 
+
+def _print_parameters(console: Console, found: Calibration) -> None:
     for row in found.biases.filter((pl.col("lower") > 0) | (pl.col("upper") < 0)).iter_rows(named=True):
         side = "higher" if row["z"] > 0 else "lower"
         console.print(
@@ -51,8 +78,6 @@ def print_fit(found: Calibration) -> None:
     if "r_hat" in found.parameters:
         r_hat, size = found.parameters.select(pl.max("r_hat"), pl.min("effective_size")).row(0)
         console.print(f"Largest R-hat {r_hat:.3f}; smallest effective sample size {size:.0f}.")
-    for warning in found.warnings:
-        console.print(f"warning: {warning}")
 
 
 def _table(title: str, rows: pl.DataFrame, label: str, *headings: str) -> Table:

@@ -25,13 +25,14 @@ from microsim.inputs.staging import staged
 from microsim.inputs.tables import write_csv
 from microsim.model.parameters import Key
 from microsim.model.place import Place
-from microsim.model.place_folder import load_place, save_place
+from microsim.model.place_folder import TABLES, load_place, save_place
 from microsim.model.rates import Floats
 
 FORMAT = 1
 MOST_R_HAT, LEAST_EFFECTIVE_SIZE = 1.05, 100
 PINNED = 0.5  # the data pin a parameter down if they take away this share of its prior variance
 Progress = Callable[[str, int, int | None], None]  # stage, steps done, steps in all if known
+RESULTS = ("draws.parquet", "fit.json", "fit_targets.csv", "fit_parameters.csv", "fit_biases.csv")
 _Z = 1.96
 
 
@@ -49,15 +50,19 @@ class Calibration:
 
     def save(self, folder: str | Path) -> None:
         """Write a place that `run` takes, with the other files of the folder that it came from."""
-        with staged(Path(folder), outdated=["draws.parquet"]) as new:
+        # An earlier place's tables would silently become this one's. In any other folder they are not ours.
+        earlier = [*TABLES, *RESULTS, "targets.csv"] if Path(folder, "place.toml").is_file() else []
+        with staged(Path(folder), outdated=[*earlier, "draws.parquet"]) as new:
             for path in self.place.folder.iterdir():
                 if path.is_file():
                     (new / path.name).write_bytes(path.read_bytes())
             save_place(self.place, new)
-            write_targets(self.targets.select(*SCHEMA), new / "targets.csv")
+            if len(self.targets):
+                write_targets(self.targets.select(*SCHEMA), new / "targets.csv")
             for name in ("targets", "parameters", "biases"):
                 table = getattr(self, name).with_columns(pl.col(pl.Float64).round_sig_figs(5))
-                write_csv(table.drop("source", strict=False), new / f"fit_{name}.csv")
+                if table.width:
+                    write_csv(table.drop("source", strict=False), new / f"fit_{name}.csv")
             (new / "fit.json").write_text(json.dumps(self.info, indent=2) + "\n", encoding="utf-8")
 
 
@@ -108,7 +113,7 @@ def calibrate(
         shuffled = np.random.default_rng(seed).permutation(thinned)
         place = replace(place, draws=tuple(_named(problem, x) for x in shuffled))
     parameters, biases = _summaries(problem, mode, chains)
-    info = {
+    info: dict[str, Any] = {
         "format": FORMAT,
         "fitted_targets": len(fitted),
         "free_parameters": len(problem.keys),
@@ -122,8 +127,19 @@ def calibrate(
             "iterations": iterations,
             "acceptance": round(chains.acceptance, 3),
         }
-    on_twin = compare(targets, predict(targets, twin_expected(place, target_years(targets))))
-    return Calibration(place, on_twin, parameters, biases, info | {"warnings": _warnings(mode, parameters)})
+    info["warnings"] = _warnings(mode, parameters)
+    return Calibration(place, _on_twin(place, targets), parameters, biases, info)
+
+
+def unfitted(place: Place, targets: pl.DataFrame) -> Calibration:
+    """A place with nothing to fit, beside any targets that it has."""
+    info = {"format": FORMAT, "fitted_targets": 0, "free_parameters": 0, "draws": 0, "warnings": []}
+    compared = _on_twin(place, targets) if len(targets) else targets
+    return Calibration(place, compared, pl.DataFrame(), pl.DataFrame(), info)
+
+
+def _on_twin(place: Place, targets: pl.DataFrame) -> pl.DataFrame:
+    return compare(targets, predict(targets, twin_expected(place, target_years(targets))))
 
 
 def _check(draws: int, iterations: int, seed: int, workers: int | None) -> None:

@@ -54,9 +54,9 @@ def priors(place: Place, targets: pl.DataFrame) -> list[Prior]:
 
     Nothing here reads the place's present values, so a refit does not depend on the last one.
     """
-    rows = _read(DATA / "priors.csv")
+    rows = read_priors(DATA / "priors.csv")
     if (place.folder / "priors.csv").is_file():
-        rows |= _read(place.folder / "priors.csv")
+        rows |= read_priors(place.folder / "priors.csv")
     defaults = read_parameters(DATA / "parameters.csv")
     chosen = []
     for name, row in rows.items():
@@ -118,7 +118,7 @@ def _covariance(keys: list[Key], row: Row) -> Floats:
     )  # Matérn 3/2
 
 
-def _read(path: Path) -> dict[str, Row]:
+def read_priors(path: Path) -> dict[str, Row]:
     rows: dict[str, Row] = {}
     problems = []
     for row in read_table(path, _COLUMNS).iter_rows(named=True):

@@ -1,7 +1,6 @@
 """A check of the fit itself: invent a truth, survey it with noise, and try to find it again."""
 
 from itertools import product
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,16 +13,7 @@ from calibration.fitting.problem import Problem
 from calibration.survey_model import predict, target_years
 from calibration.targets import SHARES, complete_targets
 from microsim.inputs.demography import SEXES
-from microsim.inputs.shipped import DATA
 from microsim.model.place import Place
-from microsim.model.place_folder import load_place
-
-
-def blank_place(folder: Path, country: str) -> Place:
-    """A country with no groups and the default parameters."""
-    (folder / "place.toml").write_text(f'format = 1\ntitle = "Synthetic"\ncountry = "{country}"\n', "utf-8")
-    (folder / "parameters.csv").write_bytes((DATA / "parameters.csv").read_bytes())
-    return load_place(folder)
 
 
 def survey_design(place: Place, years: tuple[int, ...], respondents: int) -> pl.DataFrame:

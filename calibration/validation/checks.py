@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from calibration.targets import Groups, Years
 from calibration.validation import census as c
 from microsim.engine import tallies as t
 from microsim.engine.pieces import Piece
 from microsim.engine.runner import run_pieces
-from microsim.inputs.demography import MAX_AGE, SEXES
+from microsim.inputs.demography import FIRST_YEAR, LAST_YEAR, MAX_AGE, SEXES
 from microsim.inputs.errors import InputError, unknown
 from microsim.inputs.shipped import DATA
 from microsim.inputs.tables import Column, read_table
@@ -24,6 +25,7 @@ FILE = "checks.csv"
 CHECKS = {
     "attributable_deaths": "Deaths attributable to smoking",
     "attributable_fraction": "Share of deaths attributable to smoking",
+    "attributable_lung_fraction": "Share of lung cancer deaths attributable to smoking",
     "relative_risk": "Lung cancer deaths against never-smokers'",
     "years_gained": "Years of life gained by quitting",
 }
@@ -46,24 +48,25 @@ def load_checks(place: Place) -> pl.DataFrame:
     """The checks that suit any place, in the years that this one covers, and then its own."""
     first, last = place.demography.years
     general = read_table(DATA / FILE, _COLUMNS).with_columns(pl.col("year").clip(first, last))
-    own = [_read(place.folder / FILE, place)] if (place.folder / FILE).is_file() else []
+    path = place.folder / FILE
+    own = [read_checks(path, place.groups, (first, last))] if path.is_file() else []
     return pl.concat([*own, general]).drop("row")
 
 
-def _read(path: Path, place: Place) -> pl.DataFrame:
+def read_checks(path: Path, groups: Groups, years: Years = (FIRST_YEAR, LAST_YEAR)) -> pl.DataFrame:
     rows = read_table(path, _COLUMNS)
     problems = [
         f"{path}, row {row['row']}, column {problem}"
         for row in rows.iter_rows(named=True)
-        for problem in _problems(row, place)
+        for problem in _problems(row, groups, years)
     ]
     if problems:
         raise InputError(*problems)
     return rows
 
 
-def _problems(row: dict[str, Any], place: Place) -> Iterator[str]:
-    labels = {"check": list(CHECKS), "group": ["all", *place.groups]}
+def _problems(row: dict[str, Any], groups: Groups, years: Years) -> Iterator[str]:
+    labels = {"check": list(CHECKS), "group": ["all", *groups]}
     if row["check"] == "relative_risk":
         labels["exposure"] = EXPOSURES
     yield from (
@@ -71,7 +74,7 @@ def _problems(row: dict[str, Any], place: Place) -> Iterator[str]:
         for name, known in labels.items()
         if row[name] not in known
     )
-    first, last = place.demography.years
+    first, last = years
     if not first <= row["year"] <= last:
         yield f"year: {row['year']} is outside {first} to {last}"
     if row["check"] == "years_gained":
@@ -109,6 +112,9 @@ def _measured(row: dict[str, Any], tallies: np.ndarray) -> np.ndarray:
     if row["check"] == "relative_risk":
         exposed = tallies[:, t.FIRST_SMOKING + EXPOSURES.index(row["exposure"])]
         return ratio(exposed[:, t.EXPECTED_LUNG_DEATHS], exposed[:, t.BACKGROUND_LUNG_DEATHS])
+    if row["check"] == "attributable_lung_fraction":
+        lung = tallies.sum(axis=1)
+        return ratio(c.attributable_lung_deaths(lung), lung[:, t.EXPECTED_LUNG_DEATHS])
     deaths = c.attributable_deaths(tallies).sum(axis=1)
     return (
         deaths if row["check"] == "attributable_deaths" else ratio(deaths, c.all_deaths(tallies).sum(axis=1))

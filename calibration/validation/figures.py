@@ -114,7 +114,7 @@ def checks_figure(checks: pl.DataFrame) -> Figure:
     kinds = checks.with_columns(label=check_label()).partition_by("check", as_dict=True)
     figure, panels = _grid(len(kinds), 2, (5.4, 3.5))
     for axes, ((check,), rows) in zip(panels, kinds.items(), strict=True):
-        at, scale = np.arange(len(rows)), 100 if check == "attributable_fraction" else 1
+        at, scale = np.arange(len(rows)), 100 if str(check).endswith("fraction") else 1
         low, high = scale * rows["value"], scale * rows["value_to"].fill_null(rows["value"])
         axes.hlines(at, low, high, color=BLACK, linewidth=1)
         axes.plot(

@@ -7,6 +7,9 @@ from importlib.metadata import entry_points
 import typer
 
 from microsim.cli.app import dashboard
+from microsim.cli.check import check
+from microsim.cli.init import init
+from microsim.cli.places import places
 from microsim.cli.report import report
 from microsim.cli.run import run
 from microsim.cli.target import target
@@ -20,6 +23,9 @@ def build_app() -> typer.Typer:
     def microsim() -> None:
         """Simulate smoking, tobacco policy and lung cancer."""
 
+    app.command()(init)
+    app.command()(places)
+    app.command()(check)
     app.command()(run)
     app.command()(report)
     app.command("app")(dashboard)

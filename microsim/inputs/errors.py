@@ -1,6 +1,7 @@
 """The one error that bad input raises."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -13,6 +14,15 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         return "\n".join(self.problems)
+
+
+@contextmanager
+def noting(problems: list[str]) -> Iterator[None]:
+    """Add the block's problems to the list and carry on, so that all can be reported at once."""
+    try:
+        yield
+    except InputError as error:
+        problems += error.problems
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:

@@ -17,7 +17,7 @@ from microsim.inputs.sheets import GZIP, MAX_FILE_BYTES, Row, Sheet, read_sheets
 from microsim.inputs.tables import Column, abridged, check_age_bands, parse_table
 from microsim.inputs.text import MEGABYTE, read_bytes, too_large
 
-__all__ = ["read_un_death_rates", "read_un_population"]
+__all__ = ["is_un_download", "read_un_death_rates", "read_un_population"]
 
 _STREAM_FROM_BYTES = 50 * MEGABYTE
 _OTHER_SHEETS = re.compile("high|low|constant|instant|momentum|zero|no |accel|decel|notes")
@@ -60,6 +60,16 @@ def read_un_death_rates(paths: Paths, country: str) -> pl.DataFrame:
             table = table.with_columns(sex=pl.lit(_sex_of_workbook(path)))
         parts.append((path, table.filter(pl.col("sex") != "all").with_columns(_AGE_TO)))
     return _joined(parts, pl.col("death_rate"))
+
+
+def is_un_download(path: Path) -> bool:
+    """Whether the file has the UN's column of locations, with its codes or variants."""
+    for sheet in _sheets(path, ""):
+        for _, found in islice(sheet.rows, HEADER_WITHIN_ROWS):
+            headings = {tidy(cell).lower() for cell in found}
+            if headings & set(_NAME) and headings & {*_CODES, "variant"}:
+                return True
+    return False
 
 
 def _band(path: Path, heading: str) -> tuple[int, int | None]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
+from microsim.inputs.behaviour_table import BehaviourTable
 from microsim.inputs.demography import MAX_AGE
 from microsim.model.parameters import Stratum
 from microsim.model.rates import Floats, to_rate
@@ -21,14 +22,21 @@ class Behaviour(NamedTuple):
     dose: Floats
 
 
-def behaviour(parameters: Stratum, birth_years: np.ndarray) -> Behaviour:
-    years = birth_years[:, None] + AGES
+def behaviour(parameters: Stratum, birth_years: np.ndarray, table: BehaviourTable | None = None) -> Behaviour:
+    """From the parameters, except for what a place's table gives."""
+    years, sex = birth_years[:, None] + AGES, parameters.sex
+    if table and ("cigarettes_per_day", sex) in table.knots:
+        dose = table.at("cigarettes_per_day", sex, birth_years)
+    else:
+        by_age, trend = parameters.curve("dose_by_age", AGES), parameters.curve("dose_trend", years)
+        dose = parameters["cigarettes_per_day"] * by_age * trend
+    if table:
+        starting, quitting = (table.at(name, sex, birth_years) for name in ("initiation", "cessation"))
+        return Behaviour(to_rate(starting), to_rate(quitting), dose)
     return Behaviour(
         initiation=_cohort_initiation(parameters, birth_years) * parameters.curve("initiation_trend", years),
         cessation=parameters.curve("cessation", years) * parameters.curve("cessation_by_age", AGES),
-        dose=parameters["cigarettes_per_day"]
-        * parameters.curve("dose_by_age", AGES)
-        * parameters.curve("dose_trend", years),
+        dose=dose,
     )
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from microsim.inputs.behaviour_table import BehaviourTable
 from microsim.inputs.demography import FIRST_YEAR, LAST_YEAR, SEXES, Demography
 from microsim.model.behaviour import AGES
 from microsim.model.costs import Costs
@@ -27,6 +28,8 @@ class Place:
     notes: tuple[str, ...] = ()  # limits that every report repeats
     draws: tuple[Mapping[Key, float], ...] = field(default=(), repr=False)  # posterior parameter sets
     costs: Costs | None = field(default=None, repr=False)
+    behaviour: BehaviourTable | None = field(default=None, repr=False)  # replaces the parametric rates
+    built_in: bool = False  # `name` alone finds it, on any machine
 
     @property
     def strata(self) -> list[tuple[str, str]]:

@@ -1,18 +1,21 @@
-"""A place as a folder: place.toml, parameters.csv, and optional draws, costs and demography tables."""
+"""A place as a folder: place.toml, parameters.csv, and optional draws, costs, behaviour and demography."""
 
 import re
+from importlib.metadata import entry_points
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Protocol
 
 import polars as pl
 import tomli_w
 from pydantic import Field, field_validator
 
+from microsim.inputs import behaviour_table
 from microsim.inputs.demography import FILES, SEXES, load_demography
-from microsim.inputs.errors import InputError, unknown
+from microsim.inputs.errors import InputError, noting, unknown
 from microsim.inputs.shipped import DATA
 from microsim.inputs.tables import Column, read_table, write_csv
 from microsim.inputs.toml_file import read_toml
+from microsim.inputs.un import find_country
 from microsim.model.costs import Costs
 from microsim.model.parameters import DEFINITIONS, KINDS, Key, Parameter, Parameters, out_of_range
 from microsim.model.place import Place
@@ -21,6 +24,12 @@ from microsim.model.settings import Settings
 
 PLACES = DATA / "places"
 MAX_GROUPS = 64
+TABLES = (*FILES, behaviour_table.FILE)
+# A table's quit rates are net of relapse, and already the mean over all doses.
+_NET_RATES = {
+    Key(name): Parameter(0, "assumed", f"Included in the quit rates of {behaviour_table.FILE}")
+    for name in ("relapse", "cessation_dose_gradient")
+}
 
 _PARAMETER_COLUMNS = [
     Column("name", "text"),
@@ -45,9 +54,15 @@ class _PlaceFile(Settings):
     @field_validator("groups")
     @classmethod
     def _distinct(cls, groups: tuple[str, ...]) -> tuple[str, ...]:
-        if len({*groups, "all"}) <= len(groups):
-            raise ValueError("names must differ from each other and from 'all'")
+        if len({group_key(name) for name in (*groups, "all", "")}) < len(groups) + 2:
+            raise ValueError("names must differ from each other and from 'all', in more than case or spacing")
         return groups
+
+    @field_validator("country")
+    @classmethod
+    def _has_demography(cls, name: str) -> str:
+        find_country(name)
+        return name
 
     @field_validator("risk_model")
     @classmethod
@@ -57,43 +72,133 @@ class _PlaceFile(Settings):
         return name
 
 
+class PlacePlugin(Protocol):
+    """What an entry point of the group `microsim.places` offers. Calibration, a layer above, is one."""
+
+    def listing(self) -> tuple[str, list[str]]:
+        """A heading, and the names of its places."""
+
+    def folder_of(self, name: str) -> Path | None:
+        """Where its place of that name is, made now if need be."""
+
+    def check_files(self, folder: Path, groups: tuple[str, ...]) -> None:
+        """Raise the problems of its own files in a place's folder."""
+
+
+def place_plugins() -> list[PlacePlugin]:
+    return [plugin.load() for plugin in entry_points(group="microsim.places")]
+
+
+def group_key(label: str) -> str:
+    """The same for labels that differ only in case or spacing."""
+    return "".join(label.casefold().split())
+
+
 def built_in_places() -> list[str]:
     return sorted(path.parent.name for path in PLACES.glob("*/place.toml"))
 
 
 def load_place(name: str | Path) -> Place:
     """A built-in place by its name, or any place by its folder."""
-    folder = PLACES / name if name in built_in_places() else Path(name)
-    if not (folder / "place.toml").is_file():
-        if folder.is_dir() or re.search(r"[/\\]", str(name)):
-            raise InputError(f"{folder}: not a place, as it holds no place.toml")
-        raise InputError(unknown("place", str(name), built_in_places()))
-    file = _PlaceFile.parse(read_toml(folder / "place.toml"), folder / "place.toml")
-    parameters = read_parameters(folder / "parameters.csv", file.groups)
-    try:
-        for sex in SEXES:
-            for group in file.groups:
-                parameters.stratum(sex, group)
-    except InputError as error:
-        raise InputError(f"{folder / 'parameters.csv'}: {error}") from None
-    costs = folder / "costs.toml"
+    return _read_place(*_find(name))
+
+
+def check_place(name: str | Path) -> Place:
+    """`load_place`, which also reports the problems of the files that only calibration reads."""
+    (folder, built_in), place = _find(name), None
+    problems: list[str] = []
+    with noting(problems):
+        place = _read_place(folder, built_in)
+    for plugin in place_plugins():
+        with noting(problems):
+            plugin.check_files(folder, _named_groups(read_toml(folder / "place.toml")))
+    if problems or place is None:
+        raise InputError(*dict.fromkeys(problems))
+    return place
+
+
+def _find(name: str | Path) -> tuple[Path, bool]:
+    """A place's folder, and whether it is built in."""
+    if name in built_in_places():
+        return PLACES / name, True
+    folder = Path(name)
+    if (folder / "place.toml").is_file():
+        return folder, folder.resolve().parent == PLACES
+    known = built_in_places()
+    if isinstance(name, str) and not re.search(r"[/\\]", name):
+        if (slug := "-".join(name.lower().split())) in known:
+            return PLACES / slug, True
+        for plugin in place_plugins():
+            if found := plugin.folder_of(name):
+                return found, True
+            known += plugin.listing()[1]
+        if not folder.is_dir():
+            raise InputError(unknown("place", name, known))
+    raise InputError(f"{folder}: not a place, as it holds no place.toml")
+
+
+def _named_groups(given: dict[str, Any]) -> tuple[str, ...]:
+    groups = given.get("groups")
+    return tuple(dict.fromkeys(map(str, groups))) if groups and isinstance(groups, list) else ("everyone",)
+
+
+def _read_place(folder: Path, built_in: bool) -> Place:
+    """Each file is read even if another has problems, as far as it can be without that one."""
+    given, problems = read_toml(folder / "place.toml"), list[str]()
+    groups, country, behaviour, costs = _named_groups(given)[:MAX_GROUPS], "ZAF", None, None
+    with noting(problems):
+        file = _PlaceFile.parse(given, folder / "place.toml")
+    with noting([]):  # reported just above; any country serves to check the tables
+        country = find_country(str(given.get("country")))
+    with noting(problems):
+        parameters = read_parameters(folder / "parameters.csv", groups)
+        problems += _lacking(folder / "parameters.csv", parameters, groups)
+        if (folder / behaviour_table.FILE).is_file():
+            parameters = parameters.overridden(_NET_RATES)
+        draws = _read_draws(folder / "draws.parquet", parameters)
+    with noting(problems):
+        demography = load_demography(folder, country, groups)
+    with noting(problems):
+        if (path := folder / behaviour_table.FILE).is_file():
+            behaviour = behaviour_table.read_behaviour(path)
+    with noting(problems):
+        if (path := folder / "costs.toml").is_file():
+            costs = Costs.parse(read_toml(path), path)
+    if problems:
+        raise InputError(*problems)
     return Place(
         name=folder.resolve().name,
         title=file.title,
         country=file.country,
         groups=file.groups,
-        demography=load_demography(folder, file.country, file.groups),
+        demography=demography,
         parameters=parameters,
         risk_model=RISK_MODELS[file.risk_model],
         folder=folder.resolve(),
         notes=file.notes,
-        draws=_read_draws(folder / "draws.parquet", parameters),
-        costs=Costs.parse(read_toml(costs), costs) if costs.is_file() else None,
+        draws=draws,
+        costs=costs,
+        behaviour=behaviour,
+        built_in=built_in,
     )
 
 
+def _lacking(path: Path, parameters: Parameters, groups: tuple[str, ...]) -> list[str]:
+    scopes = {key[:3] for key in parameters.rows}
+    problems = []
+    for name in DEFINITIONS:
+        without = [
+            f"{path}: no value of {name} for sex {sex}, group {group}"
+            for sex in SEXES
+            for group in groups
+            if not any((name, s, g) in scopes for s in (sex, "all") for g in (group, "all"))
+        ]
+        problems += without[:1]
+    return problems
+
+
 def save_place(place: Place, folder: Path) -> None:
-    """Write `place` into `folder`, with copies of the demography tables of the folder it came from."""
+    """Write `place` into `folder`, with copies of the tables of the folder it came from."""
     risk_model = next((name for name, model in RISK_MODELS.items() if model is place.risk_model), None)
     if risk_model is None:
         raise InputError("a place with a risk model of your own cannot be saved: a folder holds no code")
@@ -106,7 +211,7 @@ def save_place(place: Place, folder: Path) -> None:
         notes=place.notes,
     )
     folder.mkdir(parents=True, exist_ok=True)
-    for name in FILES:
+    for name in TABLES:
         if (place.folder / name).is_file():
             (folder / name).write_bytes((place.folder / name).read_bytes())
     write_csv(parameter_table(place.parameters), folder / "parameters.csv")

@@ -50,7 +50,7 @@ def build_rules(place: Place, sex: str, group: str, birth_years: np.ndarray) -> 
     years_quit = np.arange(QUIT_YEARS + 1.0)
     relative_dose = relative_doses(parameters["dose_shape"])
     rules = Rules(
-        *behaviour(parameters, birth_years),
+        *behaviour(parameters, birth_years, place.behaviour),
         relapse=to_rate(parameters.curve("relapse", years_quit)),
         relative_dose=relative_dose,
         quit_factor=quit_factors(relative_dose, parameters["cessation_dose_gradient"]),

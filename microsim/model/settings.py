@@ -1,7 +1,8 @@
 """The base of everything that a user configures: frozen, validated and strict about keys."""
 
-from collections.abc import Mapping
-from typing import Any, Self
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache
+from typing import Annotated, Any, Literal, Self, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
@@ -11,16 +12,30 @@ from microsim.inputs.errors import InputError, unknown
 class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, validate_by_name=True)
 
-    @model_validator(mode="before")
+    @model_validator(mode="wrap")
     @classmethod
-    def _known_keys(cls, given: Any) -> Any:
-        if isinstance(given, Mapping):
-            names = cls.model_fields
-            keys = [field.alias or name for name, field in names.items()]
-            problems = [unknown("key", key, keys) for key in given if key not in keys and key not in names]
-            if problems:
-                raise InputError(*problems)
-        return given
+    def _known_keys(cls, given: Any, validate: Callable[[Any], Self]) -> Self:
+        """Report unknown keys, and true or false for a number, together with the other keys' problems."""
+        if not isinstance(given, Mapping):
+            return validate(given)
+        kinds, known = _kinds(cls), {}
+        faults: list[Any] = []
+        for key, value in given.items():
+            if key not in kinds:
+                keys = [field.alias or name for name, field in cls.model_fields.items()]
+                faults.append(_fault((), value, unknown("key", key, keys)))
+                continue
+            known[key] = _spelled(value, kinds[key])
+            if kinds[key] & {int, float} and bool not in kinds[key] and _has_flag(value):
+                faults.append(_fault((key,), value, "should be a number, not true or false"))
+        if not faults:
+            return validate(known)
+        try:
+            validate(known)
+        except ValidationError as error:
+            told = {fault["loc"] for fault in faults}
+            faults += [detail for detail in error.errors() if detail["loc"][:1] not in told]
+        raise ValidationError.from_exception_data(cls.__name__, faults)
 
     @classmethod
     def parse(cls, given: Mapping[str, Any], source: object) -> Self:
@@ -29,6 +44,43 @@ class Settings(BaseModel):
             return cls.model_validate(given)
         except ValidationError as error:
             raise InputError(*(f"{source}: {problem}" for problem in describe(error))) from None
+
+
+def _fault(where: tuple[str, ...], value: Any, cause: str) -> dict[str, Any]:
+    return {"type": "value_error", "loc": where, "input": value, "ctx": {"error": ValueError(cause)}}
+
+
+@cache
+def _kinds(model: type[BaseModel]) -> dict[str, set[Any]]:
+    """By key: the plain types, and the fixed words, that its value may hold."""
+
+    def leaves(annotation: Any) -> Iterator[Any]:
+        parts = get_args(annotation)
+        if get_origin(annotation) is Literal:
+            yield from parts
+        elif not parts and isinstance(annotation, type):
+            yield annotation
+        else:
+            for part in parts[:1] if get_origin(annotation) is Annotated else parts:
+                yield from leaves(part)
+
+    fields = model.model_fields.items()
+    return {
+        key: set(leaves(field.annotation)) for name, field in fields for key in (name, field.alias) if key
+    }
+
+
+def _spelled(value: Any, kinds: set[Any]) -> Any:
+    """A fixed word, such as "Female", may be in any letter case."""
+    if isinstance(value, list):
+        return [_spelled(item, kinds) for item in value]
+    return value.strip().lower() if isinstance(value, str) and value.strip().lower() in kinds else value
+
+
+def _has_flag(value: Any) -> bool:
+    if isinstance(value, list | tuple | dict):
+        return any(map(_has_flag, value.values() if isinstance(value, dict) else value))
+    return isinstance(value, bool)
 
 
 def describe(error: ValidationError) -> list[str]:
@@ -41,7 +93,16 @@ def describe(error: ValidationError) -> list[str]:
             causes = str(detail["ctx"]["error"]).splitlines()
         elif detail["type"] == "missing":
             causes = ["is required"]
+        elif detail["type"] == "too_long":
+            causes = [
+                f"should have at most {detail['ctx']['max_length']} entries, not {len(detail['input'])}"
+            ]
+        elif detail["type"] == "tuple_type":
+            fix = "head each table with [[double brackets]]"
+            causes = [
+                f"should be a list: {fix if isinstance(detail['input'], dict) else 'write it as [a, b]'}"
+            ]
         else:
-            causes = [f"{detail['msg'].removeprefix('Input ')}, not {detail['input']!r}"]
+            causes = [f"{detail['msg'].removeprefix('Input ')}, not {detail['input']!r:.80}"]
         problems += [f"{where}: {cause}" if where else cause for cause in causes]
     return problems

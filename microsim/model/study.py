@@ -1,5 +1,6 @@
 """A study: a place, a span of years and the scenarios to compare with the baseline."""
 
+import re
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -23,7 +24,7 @@ from microsim.inputs.toml_file import read_toml
 from microsim.model.behaviour import FIRST_START_AGE
 from microsim.model.levers import misses_everyone
 from microsim.model.place import Place
-from microsim.model.place_folder import PLACES, built_in_places, load_place
+from microsim.model.place_folder import built_in_places, load_place
 from microsim.model.policies import SmokeFreeGeneration, Tax
 from microsim.model.policy import Policy
 from microsim.model.settings import Settings
@@ -42,6 +43,8 @@ def _policy(given: Any) -> Any:
     if "type" not in fields:
         raise ValueError(f"key 'type' is required; choose from {', '.join(Policy.types)}")
     name = fields.pop("type")
+    if isinstance(name, str) and name not in Policy.types and name.strip().lower() in Policy.types:
+        name = name.strip().lower()
     if not isinstance(name, str) or name not in Policy.types:
         raise ValueError(unknown("policy type", name, Policy.types))
     return Policy.types[name].model_validate(fields)
@@ -52,13 +55,26 @@ def _place(given: Any) -> Any:
 
 
 def _agents(given: Any) -> Any:
+    if isinstance(given, str) and re.fullmatch(r"\d{1,20}|\d{1,3}([,_ ]\d{3}){1,6}", given.strip()):
+        given = int(re.sub(r"\D", "", given))
     if given == "full" or (isinstance(given, int | float) and 1 <= given <= MAX_AGENTS and given % 1 == 0):
         return given
     raise ValueError(f"should be a whole number from 1 to {MAX_AGENTS:,} or 'full', not {given!r}")
 
 
 def _place_name(place: Place) -> str:
-    return place.name if place.folder.parent == PLACES else str(place.folder)
+    return place.name if place.built_in else str(place.folder)
+
+
+def study_settings(path: Path) -> dict[str, Any]:
+    """What a study file holds, with a place's folder taken as relative to the file."""
+    given = read_toml(path)
+    place = given.get("place")
+    if isinstance(place, str) and place not in built_in_places():
+        folder = path.parent / place
+        if (folder / "place.toml").is_file() or (folder.is_dir() and re.search(r"[/\\]", place)):
+            given["place"] = folder
+    return given
 
 
 class Scenario(Settings):
@@ -103,12 +119,7 @@ class Study(Settings):
     @classmethod
     def from_file(cls, path: str | Path, **overrides: Any) -> Self:
         """Read a TOML study. Keyword arguments replace its top-level keys."""
-        path = Path(path)
-        given = read_toml(path)
-        place = given.get("place")
-        if isinstance(place, str) and place not in built_in_places() and (path.parent / place).is_dir():
-            given["place"] = path.parent / place
-        return cls.parse(given | overrides, path)
+        return cls.parse(study_settings(Path(path)) | overrides, path)
 
     def to_toml(self) -> str:
         """A study file that repeats this study."""

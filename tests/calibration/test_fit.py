@@ -9,9 +9,10 @@ import pytest
 from typer.testing import CliRunner
 
 from calibration import calibrate
+from calibration.country.draft import blank_place
 from calibration.expected import twin_expected
 from calibration.fitting.priors import priors
-from calibration.fitting.recovery import blank_place, recover, survey_design
+from calibration.fitting.recovery import recover, survey_design
 from calibration.survey_model import predict, target_years
 from calibration.targets import load_targets, write_targets
 from microsim import InputError, Risk, load_place

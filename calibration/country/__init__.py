@@ -1,0 +1,1 @@
+"""Building a place from a country and your own tables."""

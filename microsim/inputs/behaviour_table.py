@@ -1,0 +1,61 @@
+"""A place's behaviour.csv: yearly probabilities of starting and quitting, and dose, by cohort and age."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from microsim.inputs.age_tables import interpolation_weights
+from microsim.inputs.errors import InputError
+from microsim.inputs.tables import Column, abridged, read_table
+from microsim.inputs.un import AGES, SEXES
+
+FILE = "behaviour.csv"
+_COLUMNS = (
+    Column("sex", "sex"),
+    Column("birth_year", "integer", minimum=1700, maximum=2200),
+    Column("age", "integer", minimum=0, maximum=130),
+    *(Column(name, "number", minimum=0, maximum=0.999) for name in ("initiation", "cessation")),
+    Column("cigarettes_per_day", "number", required=False, blank=True, minimum=0.1, maximum=100),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class BehaviourTable:
+    """By column and sex: the cohorts listed, and their values [cohort, age]. Dose may be absent."""
+
+    knots: dict[tuple[str, str], tuple[np.ndarray, np.ndarray]]
+
+    def at(self, name: str, sex: str, birth_years: np.ndarray) -> np.ndarray:
+        """Straight between the listed cohorts, and level beyond the first and the last."""
+        born, values = self.knots[name, sex]
+        return interpolation_weights(birth_years, born) @ values
+
+
+def read_behaviour(path: Path) -> BehaviourTable:
+    table = read_table(path, _COLUMNS).sort("birth_year", "age", "row")
+    knots, problems = {}, []
+    for sex in SEXES:
+        rows = table.filter(pl.col("sex").is_in([sex, "all"]))
+        if rows.is_empty():
+            problems.append(f"{path}: no rows for sex {sex!r}")
+        steps = rows.with_columns(step=pl.col("age").diff().over("birth_year")).filter(pl.col("step") != 1)
+        problems += [
+            f"{path}, row {row}, column 'age': "
+            + (f"the cohort has no row for age {age - 1}" if step else "repeats an earlier row")
+            for row, age, step in steps.select("row", "age", "step").rows()
+        ]
+        for name in ("initiation", "cessation", "cigarettes_per_day"):
+            if cohorts := rows.drop_nulls(name).partition_by("birth_year"):
+                born = np.array([cohort["birth_year"][0] for cohort in cohorts])
+                knots[name, sex] = born, np.array([_by_age(cohort, name) for cohort in cohorts])
+    if problems:
+        raise InputError(*abridged(str(path), list(dict.fromkeys(problems))))
+    return BehaviourTable(knots)
+
+
+def _by_age(cohort: pl.DataFrame, name: str) -> np.ndarray:
+    """Nobody starts outside the table's ages. Quitting and dose keep their nearest value."""
+    outside = 0 if name == "initiation" else None
+    return np.interp(AGES, cohort["age"].to_numpy(), cohort[name].to_numpy(), outside, outside)
