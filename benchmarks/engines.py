@@ -15,7 +15,8 @@ from microsim import Study
 from microsim.engine import kernel, mesa_model
 from microsim.engine import tallies as t
 from microsim.engine.cohorts import build_cohorts
-from microsim.engine.kernel.luck import minus_log, uniform
+from microsim.engine.draws import GOLDEN
+from microsim.engine.kernel.luck import minus_log, mix, uniform
 from microsim.engine.records import RECORD
 from microsim.engine.weighting import add_weighted
 from microsim.model.levers import build_levers
@@ -63,12 +64,14 @@ def simulated(engine, strata):
 
 @njit
 def draw_only(uniforms, exponentials, out):
-    for first in range(0, uniforms, len(out)):
-        for i in range(len(out)):
-            out[i] = uniform(np.uint64(1), first + i)
+    """The uniforms are only hashed, not scaled or stored: the cheapest form of those tried."""
+    bits = np.uint64(0)
+    for person in range(uniforms):
+        bits ^= mix(np.uint64(1) + np.uint64(person) * np.uint64(GOLDEN))
     for first in range(0, exponentials, len(out)):
         for i in range(len(out)):
             out[i] = minus_log(uniform(np.uint64(2), first + i))
+    return bits
 
 
 def draws_made(strata):
