@@ -71,6 +71,9 @@ class Table:
         rows = frame if isinstance(frame, pl.DataFrame) else _from_pandas(frame)
         if rows.is_empty():
             raise InputError(f"{self.name}: the table has no rows")
+        labels = present(rows, "age", "ages")
+        if labels and ANY_AGES in self.columns and "age_from" not in rows.columns:
+            raise InputError(f"{self.name}: give ages as columns 'age_from' and 'age_to', not {labels[0]!r}")
         if "origin" not in rows.columns:
             rows = rows.with_columns(
                 origin=pl.format(f"{self.name}, row {{}}", pl.int_range(1, pl.len() + 1))

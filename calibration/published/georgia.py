@@ -77,7 +77,7 @@ SHARES = Table(
 
 @cache
 def paper_relative_risks() -> pl.DataFrame:
-    """Current and former smokers' risks of 19 diseases, at ages 35+. The file names their sources."""
+    """Current and former smokers' risks of 13 diseases, at ages 35+. The file names their sources."""
     return RELATIVE_RISKS.read(PAPERS / "georgia" / "relative_risks.csv").drop("origin")
 
 

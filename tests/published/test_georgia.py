@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from calibration.published import georgia
+from calibration.published.attribution import RELATIVE_RISKS
 from calibration.published.frames import bands
 from calibration.published.reproductions.georgia import reproduce
 from microsim.inputs.errors import InputError
@@ -24,8 +25,18 @@ def test_attributable_shares_are_within_two_points(output):
 
 def test_every_tobacco_related_cancer_has_a_fraction(output):
     diseases = set(output.tables["attributable_fractions"]["disease"])
-    assert len(diseases) == 19
-    assert diseases > set(georgia.TOBACCO_RELATED_CANCERS)
+    others = {"ischaemic_heart", "cerebrovascular", "chronic_airway_obstruction"}
+    assert diseases == {*georgia.TOBACCO_RELATED_CANCERS, *others}
+
+
+def test_a_fuller_table_of_risks_gives_a_fraction_for_each_of_its_diseases(shared_data):
+    path = shared_data / "epidemiology" / "rr_by_disease.csv"
+    with pytest.raises(InputError, match="give ages as columns 'age_from' and 'age_to', not 'age'"):
+        georgia.attributable_fractions(PREVALENCE, pl.read_csv(path))
+    risks = RELATIVE_RISKS.read(path)
+    fractions = georgia.attributable_fractions(PREVALENCE, risks)
+    assert set(fractions["disease"]) == set(risks["disease"])
+    assert fractions["attributable_fraction"].is_between(0, 1, closed="none").all()
 
 
 @given(st.integers(0, 500), st.integers(0, 500), st.floats(1, 30), st.floats(1, 30))

@@ -15,7 +15,7 @@ def run(
     ] = None,
     deaths: Annotated[Path | None, table("disease, sex, ages, deaths: gives attributable deaths.")] = None,
     relative_risks: Annotated[
-        Path | None, table("disease, sex, ages, rr_current, rr_former. By default, 19 diseases'.")
+        Path | None, table("disease, sex, ages, rr_current, rr_former. By default, 13 diseases'.")
     ] = None,
     counts: Annotated[
         Path | None, table("year, ages, events, population: gives rates and their projection.")
