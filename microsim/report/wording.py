@@ -102,17 +102,19 @@ def policy_in_words(policy: dict[str, Any]) -> str:
         if name in _PHRASES
         else f"{spaced(name)} {_setting(value)}"
         for name, value in policy.items()
-        if name not in ("type", "start", "end", "target", "uncertainty")
+        if name not in ("type", "start", "end", "target", "uncertainty", "elasticities")
         and (name in _ALWAYS_SAID or _setting(value) != _setting(defaults.get(name)))
     ]
+    settings += ["elasticities that differ between people"] * bool(policy.get("elasticities"))
     what = _POLICY_NAMES.get(policy["type"], policy["type"]) + f" ({', '.join(settings)})" * bool(settings)
     when = f"in {span(policy['start'], policy['end'])}" if "end" in policy else f"from {policy['start']}"
-    return f"{what} {when}, for {_target_in_words(policy.get('target', {}))}"
+    eligible = " who is eligible" * (policy.get("eligibility", "target") != "target")
+    return f"{what} {when}, for {_target_in_words(policy.get('target', {}), 'everyone' + eligible)}"
 
 
-def _target_in_words(target: dict[str, Any]) -> str:
+def _target_in_words(target: dict[str, Any], everyone: str) -> str:
     target = dict(target)
-    whom = " and ".join(SEX_NAMES[sex] for sex in target.pop("sex", [])) or "everyone"
+    whom = " and ".join(SEX_NAMES[sex] for sex in target.pop("sex", [])) or everyone
     parts = []
     if groups := target.pop("group", None):
         parts.append(f"in the {' or '.join(groups)} group")

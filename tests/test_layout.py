@@ -1,0 +1,50 @@
+"""The layers of docs/architecture.md, and the public names."""
+
+import ast
+from graphlib import TopologicalSorter
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+LAYERS = [f"microsim.{name}" for name in ("inputs", "model", "engine", "outcomes", "report", "api", "cli")]
+LAYERS.append("calibration")
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for package in ("microsim", "calibration")
+    for path in (ROOT / package).rglob("*.py")
+}
+
+
+def imports(module):
+    """Including those inside functions."""
+    for node in ast.walk(ast.parse(MODULES[module].read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names if alias.name in MODULES)
+        elif isinstance(node, ast.ImportFrom) and node.module in MODULES:
+            named = (f"{node.module}.{alias.name}" for alias in node.names)
+            yield from (name if name in MODULES else node.module for name in named)
+
+
+def layer(module):
+    top = LAYERS.index("microsim.cli") - 0.5  # microsim/__init__.py gathers the public names
+    return next((rank for rank, name in enumerate(LAYERS) if module.startswith(name)), top)
+
+
+def test_imports_run_downwards():
+    upward = [
+        (module, other) for module in MODULES for other in imports(module) if layer(other) > layer(module)
+    ]
+    assert upward == []
+
+
+def test_no_import_cycles():
+    order = TopologicalSorter({module: set(imports(module)) for module in MODULES}).static_order()
+    assert set(order) == set(MODULES)
+
+
+@pytest.mark.parametrize("name", ["microsim", "calibration", "calibration.validation"])
+def test_every_public_name_loads(name):
+    package = import_module(name)
+    assert [getattr(package, public).__name__ for public in package.__all__] == package.__all__
