@@ -35,7 +35,7 @@ def test_a_fuller_table_of_risks_gives_a_fraction_for_each_of_its_diseases(share
         georgia.attributable_fractions(PREVALENCE, pl.read_csv(path))
     risks = RELATIVE_RISKS.read(path)
     fractions = georgia.attributable_fractions(PREVALENCE, risks)
-    assert set(fractions["disease"]) == set(risks["disease"])
+    assert set(fractions["disease"]) == set(risks.filter(sex="male")["disease"])
     assert fractions["attributable_fraction"].is_between(0, 1, closed="none").all()
 
 
