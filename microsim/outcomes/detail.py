@@ -23,9 +23,12 @@ def detail_frame(
     tallies: np.ndarray, scenarios: Sequence[str], first_year: int, sex: str, group: str
 ) -> pl.DataFrame:
     """One sex and group. A combination that no agent falls in has no rows."""
-    scenario, year, band, exposure = np.nonzero(tallies[..., t.PERSON_YEARS].any(axis=3))
-    batches = tallies[scenario, year, band, :, exposure][..., list(_METRICS.values())]
-    batches *= [365.25 if name == "cigarettes" else 1 for name in _METRICS]
+    total = tallies.sum(axis=3)
+    squares = np.einsum("syabem,syabem->syaem", tallies, tallies)
+    scenario, year, band, exposure = cells = np.nonzero(total[..., t.PERSON_YEARS])
+    total, squares = (sums[cells][:, list(_METRICS.values())] for sums in (total, squares))
+    variance = np.maximum(t.BATCHES * squares - total**2, 0) / (t.BATCHES - 1)
+    scale = [365.25 if name == "cigarettes" else 1 for name in _METRICS]
 
     def labels(names: Sequence[str], positions: np.ndarray) -> pl.Series:
         return pl.Series(names, dtype=pl.String).gather(positions.repeat(len(_METRICS)))
@@ -41,7 +44,7 @@ def detail_frame(
             "status": labels(statuses, exposure),
             "dose": labels(doses, exposure),
             "metric": pl.Series(list(_METRICS)).gather(np.tile(np.arange(len(_METRICS)), len(year))),
-            "value": batches.sum(axis=1).ravel(),
-            "se": np.sqrt(t.BATCHES) * batches.std(axis=1, ddof=1).ravel(),
+            "value": (total * scale).ravel(),
+            "se": (np.sqrt(variance) * scale).ravel(),
         }
     )

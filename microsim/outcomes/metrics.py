@@ -49,9 +49,13 @@ def additive_totals(tallies: np.ndarray, study: Study, sex: str) -> dict[str, np
 
     `study` holds the scenarios of `tallies`, as drawn.
     """
-    tallies = np.moveaxis(tallies, 3, 0)
-    by_band = tallies.sum(axis=4)
-    overall, people = by_band.sum(axis=3), tallies[..., t.PERSON_YEARS]
+    by_band = np.ones(len(t.EXPOSURES)) @ tallies  # several times as fast as `sum` over that axis
+    overall, people = by_band.sum(axis=2), tallies[..., t.PERSON_YEARS].copy()
+    by_band, overall, people = (
+        np.moveaxis(by_band, 3, 0),
+        np.moveaxis(overall, 2, 0),
+        np.moveaxis(people, 3, 0),
+    )
     attributable_lung = by_band[..., t.EXPECTED_LUNG_DEATHS] - by_band[..., t.BACKGROUND_LUNG_DEATHS]
     attributable = attributable_lung + by_band[..., t.EXCESS_OTHER_DEATHS]
     # A cure saves a life but no care, so care follows cases, at the baseline's deaths per case.

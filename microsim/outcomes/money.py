@@ -3,6 +3,8 @@
 As in Boachie, Rossouw and Ross, care and lost work follow the deaths that smoking causes.
 """
 
+from functools import lru_cache
+
 import numpy as np
 import polars as pl
 
@@ -160,6 +162,7 @@ def _relative_excise(
     return legal * (1 + (price - 1) * excise.market_value / excise.revenue)
 
 
+@lru_cache(maxsize=4)
 def _cigarettes(place: Place, year: int) -> float:
     """How many the place smokes in one year without a policy, free of Monte Carlo error."""
     born = np.arange(year - MAX_AGE, year + 1)

@@ -72,7 +72,6 @@ def twin_totals(place, sex, group, year):
         "cigarettes": 365.25 * total["cigarettes_per_day"],
         "lung_cancer_cases": total["lung_cancer_cases"],
         "lung_cancer_deaths": total["lung_cancer_deaths"],
-        "lung_cancer_deaths_counted": total["lung_cancer_deaths"],
     }
 
 
@@ -87,6 +86,10 @@ def test_the_kernel_agrees_with_the_twin_within_monte_carlo_error(study_of, whic
         for sex, group in place.strata
         for metric, expected in twin_totals(place, sex, group, year).items()
     ])  # fmt: skip
+    # Counted deaths are too few for a normal error in one group and year, so pool them.
+    everyone = yearly.filter(sex="all", group="all")
+    counted, summed = (everyone.filter(metric=f"lung_cancer_deaths{kind}") for kind in ("_counted", ""))
+    assert abs(counted["value"].sum() - summed["value"].sum()) < 3.5 * (counted["se"] ** 2).sum() ** 0.5
     # Student's t with 15 degrees of freedom has a standard deviation of 1.07.
     assert np.abs(errors).max() < 4.5
     assert 0.75 < np.sqrt((errors**2).mean()) < 1.35
