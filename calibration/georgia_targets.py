@@ -11,32 +11,28 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from calibration.paper_targets import DESIGN_EFFECT, Row, paper_table, paper_target
+from calibration.paper_targets import Row, paper_table, paper_target
 from calibration.targets import complete_targets, write_targets
-from microsim.inputs.demography import FIRST_YEAR, SEXES
 from microsim.model.place import Place
 from microsim.model.place_folder import load_place
 
-SURVEY_YEAR = 2007
-RESPONDENTS = 7651  # the paper's figure for 2003; it prints none for 2007
+# Assumed. The paper prints no sample sizes for 2007.
+ERROR_2007 = 0.012
 TREND_ERRORS = {1985: 0.02, 2010: 0.01}  # assumed
 _CDC = "to the CDC's BRFSS series for Georgia"
 
 
 def georgia_targets(place: Place, brfss: Path) -> pl.DataFrame:
-    rows = [*_prevalence(place), *_series(brfss), *_lung_cancer()]
+    rows = [*_prevalence(), *_series(brfss), *_lung_cancer()]
     frame = pl.DataFrame(rows, infer_schema_length=None).with_columns(pl.col(pl.Float64).round_sig_figs(4))
     return complete_targets(frame, place)
 
 
-def _prevalence(place: Place) -> Iterator[Row]:
-    people = place.demography.population[:, :, SURVEY_YEAR - FIRST_YEAR].sum(axis=1)
+def _prevalence() -> Iterator[Row]:
     for row in paper_table("georgia/prevalence"):
         for measure in ("current", "former"):
             value = row[f"{measure}_pct"] / 100
-            target = paper_target(row, "Georgia paper, 2007", measure, value, year=SURVEY_YEAR)
-            cell = people[SEXES.index(row["sex"]), target["age_from"] : (target["age_to"] or 200) + 1]
-            yield target | {"sample_size": RESPONDENTS * cell.sum() / people[:, 18:].sum() / DESIGN_EFFECT}
+            yield paper_target(row, "Georgia paper, 2007", measure, value, year=2007, error=ERROR_2007)
     for row in paper_table("georgia/prevalence_trend"):
         role = "held-out" if row["sex"] == "all" else "fitted"  # the same respondents again
         value, error = row["current_pct"] / 100, TREND_ERRORS[row["year"]]

@@ -49,7 +49,8 @@ def print_fit(found: Calibration) -> None:
     for note in found.place.notes:
         console.print(f"note: {note}")
     for warning in found.warnings:
-        console.print(f"warning: {warning}")
+        if not any(warning in note for note in found.place.notes):
+            console.print(f"warning: {warning}")
 
 
 def _print_misses(console: Console, found: Calibration) -> None:

@@ -58,7 +58,10 @@ def fit_draft(place: Place, targets: pl.DataFrame, out: Path, **settings: Any) -
         if len(place.groups) > 1 and "draws" not in settings:
             warnings.warn("with groups, draws take minutes, so none are made; add --draws 200", stacklevel=1)
             settings["draws"] = 0
-        found = calibrate(place, targets, **{"iterations": ITERATIONS} | settings)
+        settings.setdefault("iterations", ITERATIONS)
+        found = calibrate(place, targets, **settings)
+        notes = (*place.notes, *(f"Of the fit: {warning}" for warning in found.warnings))
+        found = replace(found, place=replace(found.place, notes=notes))
     found.save(out)
     return replace(found, place=load_place(out.resolve()))
 

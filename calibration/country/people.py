@@ -20,7 +20,7 @@ _SHARES = (
     optional(SEX),
     Column("birth_year", "integer", required=False, minimum=1800, maximum=LAST_YEAR),
     GROUP,
-    Column("share", "share"),
+    Column("share", "share", aliases=("share (%)", "percent", "percentage", "proportion")),
 )
 
 

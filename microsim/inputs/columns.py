@@ -122,6 +122,8 @@ def _share_parser(
             )
         if percent or cell.endswith("%"):
             value = cells.number(cell, ".,", hundredths=True)
+        elif 1 < value <= 100 and heading.strip().lower() == "share":
+            raise ValueError("is above 1; if it is a percentage, write % in each cell")
         if not 0 <= value <= 1:
             raise ValueError("is not a share from 0 to 1, or a percentage from 0% to 100%")
         return value

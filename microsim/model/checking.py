@@ -31,6 +31,12 @@ def checked_study(path: Path) -> Study:
         rest["years"] = (FIRST_YEAR, LAST_YEAR)
     last_year = Study.model_fields["years"].default[1] if "years" not in rest else rest["years"][1]
     scenarios = _tables(given.get("scenario", given.get("scenarios")))[:MAX_SCENARIOS]
+    for number, table in enumerate(scenarios, start=1):
+        if isinstance(lone := table.get("policy"), Mapping):  # in single brackets, so not yet looked into
+            try:
+                Scenario.parse({"name": "trial", "policy": [lone]}, f"{path}: scenario[{number}]")
+            except InputError as error:
+                problems += [line.replace("]: policy[1]", "].policy[1]", 1) for line in error.problems]
     rest["scenarios"] = [_scenario(table, number, last_year) for number, table in enumerate(scenarios)]
     try:
         Study.parse(rest, path)

@@ -1,5 +1,6 @@
 """The base of everything that a user configures: frozen, validated and strict about keys."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from typing import Annotated, Any, Literal, Self, get_args, get_origin
@@ -71,9 +72,16 @@ def _kinds(model: type[BaseModel]) -> dict[str, set[Any]]:
 
 
 def _spelled(value: Any, kinds: set[Any]) -> Any:
-    """A fixed word, such as "Female", may be in any letter case."""
+    """A fixed word, such as "Female", may be in any letter case, and a number may be in quotes."""
     if isinstance(value, list):
         return [_spelled(item, kinds) for item in value]
+    if (
+        isinstance(value, str)
+        and float in kinds
+        and str not in kinds
+        and re.fullmatch(r"-?\d+(\.\d+)?", value)
+    ):
+        return float(value)
     return value.strip().lower() if isinstance(value, str) and value.strip().lower() in kinds else value
 
 

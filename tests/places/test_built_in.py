@@ -1,0 +1,93 @@
+"""Georgia, and the countries that are fitted on demand."""
+
+from importlib.metadata import version
+
+import numpy as np
+import polars as pl
+import pytest
+
+from calibration import load_targets
+from calibration.country import build, on_demand
+from calibration.expected import simulate_expected
+from calibration.georgia_targets import georgia_targets
+from calibration.likelihood import compare
+from calibration.survey_model import predict
+from microsim import InputError, Study, load_place
+from microsim.inputs.shipped import DATA
+
+
+@pytest.fixture(scope="module")
+def georgia():
+    return load_place("georgia-us")
+
+
+@pytest.fixture(scope="module")
+def on_agents(georgia):
+    targets = load_targets(georgia)
+    return compare(targets, predict(targets, simulate_expected(georgia, targets, agents=2_000_000)))
+
+
+def test_georgias_agents_smoke_as_in_2007(on_agents):
+    paper = pl.read_csv(DATA / "papers" / "georgia" / "prevalence.csv")
+    for measure in ("current", "former"):
+        agents = on_agents.filter(dataset="Georgia paper, 2007", measure=measure)["model"]
+        assert 100 * agents.to_numpy() == pytest.approx(paper[f"{measure}_pct"].to_numpy(), abs=2.5)
+
+
+def test_georgias_agents_die_at_the_papers_rates(on_agents):
+    paper = pl.read_csv(DATA / "papers" / "georgia" / "rates.csv").filter(measure="mortality")
+    both = paper.join(on_agents.filter(measure="attributable_lung_cancer_deaths"), on=["sex", "group"])
+    assert len(both) == 7
+    assert both["model"].to_numpy() == pytest.approx(both["asr_per_100k"].to_numpy(), rel=0.1)
+
+
+def test_georgias_targets_are_its_sources_and_it_has_draws(georgia, shared_data):
+    brfss = shared_data / "epidemiology" / "prevalence_georgia_brfss_1995_2010.csv"
+    assert georgia_targets(georgia, brfss).equals(load_targets(georgia))
+    assert len(georgia.draws) == 200
+
+
+@pytest.fixture
+def cache(tmp_path, monkeypatch):
+    """Where fits are kept. They are made without draws, which would take most of the time."""
+    monkeypatch.setattr(on_demand, "user_cache_path", lambda name: tmp_path / "cache")
+    monkeypatch.setattr(on_demand, "fit_draft", lambda *given: build.fit_draft(*given, draws=0))
+    return tmp_path / "cache"
+
+
+def test_a_country_is_fitted_once_and_flagged_as_thin(cache, monkeypatch):
+    with pytest.warns(UserWarning, match="fitting Kenya"):
+        kenya = load_place("Kenya")
+    assert kenya.notes[0].startswith("Thin data")
+    assert kenya.folder.parent.name.startswith(version("smoking-microsim"))
+    assert kenya.folder.is_relative_to(cache)
+    targets = load_targets(kenya)
+    assert predict(targets, simulate_expected(kenya, targets, agents=100_000)) == pytest.approx(
+        [0.146], abs=0.01
+    )
+    on_demand._fitted.cache_clear()
+    monkeypatch.delattr(on_demand, "fit_draft")
+    assert Study(place="KEN").resolved()["place"] == "kenya"
+
+
+def test_a_cache_that_cannot_be_written_costs_only_time(cache):
+    cache.write_text("a file in the way")
+    with pytest.warns(UserWarning, match="not kept"):
+        assert load_place("Niger").country == "NER"
+
+
+def test_every_listed_name_finds_its_country_and_has_targets(tmp_path):
+    names = on_demand.listing()[1]
+    assert len(names) == 56  # the appendix's 57, less South Africa
+    for name in names:
+        assert on_demand.country_of(on_demand.slug(on_demand.country_of(name))) == on_demand.country_of(name)
+    targets = on_demand.draft(tmp_path, "UKR")[1]
+    assert np.allclose(targets.select("year", "value"), [[2003, 0.339], [2010, 0.288]])
+
+
+def test_georgia_is_the_country(microsim):
+    assert "`Georgia` is the country" in microsim("places")
+    with pytest.raises(InputError, match="the US state is georgia-us"):
+        load_place("Georgia")
+    assert load_place("South Africa").name == "south-africa"
+    assert "14.6%" in microsim("calibrate Kenya --check")
