@@ -109,7 +109,7 @@ def _refuse(table: pl.DataFrame, path: Path, faults: dict[str, pl.Expr], by: str
     series = ("year", "sex", "group", "source", by)
     repeated = ~pl.struct(*series, "age_from", "age_to").is_first_distinct()
     faults = faults | {
-        "'year': repeats an earlier row; if they are two surveys, name each in a column 'source'": repeated,
+        "'year': repeats an earlier row; tell them apart in a column 'source' or 'group'": repeated,
         f"'age': starts above {MAX_AGE}": pl.col("age_from") > MAX_AGE,
     }
     lines = [(row, cause) for cause, wrong in faults.items() for row in table.filter(wrong)["row"]]

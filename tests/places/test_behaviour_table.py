@@ -77,5 +77,4 @@ def test_cohorts_on_cisnets_rates_match_the_tables_own_arithmetic(shared_data, t
             quit = ever.filter(status="former")
             for part, whole, share in (ever, alive, 1 - never), (quit, ever, 1 - current / (1 - never)):
                 scores.append((len(part) / len(whole) - share) / np.sqrt(share * (1 - share) / len(whole)))
-    print(np.round(scores, 1))
     assert np.abs(scores).max() < 3.3  # twelve comparisons, so 1% in all
