@@ -23,11 +23,12 @@ def detail_frame(
     tallies: np.ndarray, scenarios: Sequence[str], first_year: int, sex: str, group: str
 ) -> pl.DataFrame:
     """One sex and group. A combination that no agent falls in has no rows."""
-    total = tallies.sum(axis=3)
-    squares = np.einsum("syabem,syabem->syaem", tallies, tallies)
-    scenario, year, band, exposure = cells = np.nonzero(total[..., t.PERSON_YEARS])
-    total, squares = (sums[cells][:, list(_METRICS.values())] for sums in (total, squares))
-    variance = np.maximum(t.BATCHES * squares - total**2, 0) / (t.BATCHES - 1)
+    batches = tallies.take(list(_METRICS.values()), axis=-1)
+    total = batches.sum(axis=3)
+    batches -= total[:, :, :, None] / t.BATCHES
+    variance = np.einsum("syabem,syabem->syaem", batches, batches) * (t.BATCHES / (t.BATCHES - 1))
+    scenario, year, band, exposure = cells = np.nonzero(total[..., list(_METRICS).index("population")])
+    total, variance = total[cells], variance[cells]
     scale = [365.25 if name == "cigarettes" else 1 for name in _METRICS]
 
     def labels(names: Sequence[str], positions: np.ndarray) -> pl.Series:
