@@ -1,5 +1,7 @@
 """The `microsim` command. Each command imports its heavy libraries when it runs."""
 
+import atexit
+import gc
 import sys
 import warnings
 from importlib.metadata import entry_points
@@ -36,6 +38,9 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    # Importing numba and matplotlib makes many objects, and scanning them is a fifth of a small run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     warnings.formatwarning = lambda message, *_, **__: f"note: {message}\n"
     try:
         build_app()()
