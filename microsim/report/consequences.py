@@ -131,7 +131,14 @@ def money_in_words(run: Reading, name: str) -> str:
         if isfinite(total.value) and not total.lower <= 0 <= total.upper:
             size = amount(total.times(-1) if total.value < 0 else total)[0]
             parts.append(f"{subject} {down if total.value < 0 else up} by {size} {currency}")
-    return f"In present value, {' and '.join(parts)}." if parts else ""
+    sentences = [f"In present value, {' and '.join(parts)}."] * bool(parts)
+    cost, per_year = (
+        run.effect(metric, name, table="money") for metric in ("programme_cost", "cost_per_life_year")
+    )
+    if cost.value > 0:
+        each = f", or {amount(per_year)[0]} for each life year gained" * isfinite(per_year.upper)
+        sentences.append(f"The programme costs {amount(cost)[0]} {currency}".strip() + f"{each}.")
+    return " ".join(sentences)
 
 
 def _totals(run: Reading, table: str, columns: dict[str, str], caption: str) -> Table:

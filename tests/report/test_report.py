@@ -215,3 +215,12 @@ def test_results_show_themselves_and_give_pandas_frames(results):
         results.to_pandas("efects")
     with pytest.raises(InputError, match="did you mean 'prevalence'"):
         results.plot("prevalance")
+
+
+def test_the_findings_state_a_programme_s_cost_only_where_it_has_one(study_of):
+    scenarios = {
+        "free": [Rates(start=2020, quit=0.5)],
+        "paid": [Rates(start=2020, quit=0.5, cost_per_person_year=100)],
+    }
+    findings = run(study_of(scenarios))._repr_html_()
+    assert findings.count("The programme costs") == findings.count("for each life year gained") == 1

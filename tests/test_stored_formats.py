@@ -1,0 +1,44 @@
+"""What users stored with any release must still open, whole. The files in stored/ never change."""
+
+import json
+import shutil
+import tomllib
+from pathlib import Path
+
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+from microsim import Results, Study, load_place, run
+from microsim.report.results import rebuild_report
+
+pytestmark = pytest.mark.parametrize(
+    "stored", sorted((Path(__file__).parent / "stored").iterdir()), ids=lambda folder: folder.name
+)
+
+
+def test_a_study_keeps_every_setting_and_runs(stored):
+    written = tomllib.loads((stored / "study.toml").read_text(encoding="utf-8"))
+    study = Study.from_file(stored / "study.toml")
+    (scenario,), (read,) = written["scenario"], study.resolved()["scenario"]
+    for given, kept in zip(scenario["policy"], read["policy"], strict=True):
+        assert given == {key: kept[key] for key in given}
+    assert run(study).effects.filter(sex="all", group="all", metric="smokers_averted")["value"].item() > 0
+
+
+def test_a_place_keeps_its_numbers(stored):
+    place = load_place(stored / "place")
+    written = pl.read_csv(stored / "place" / "parameters.csv")
+    assert [row.value for row in place.parameters.rows.values()] == written["value"].to_list()
+    assert (len(place.draws), place.costs.currency, len(place.groups)) == (2, "ZAR", 4)
+
+
+def test_a_run_keeps_its_tables_and_gives_a_report(stored, tmp_path):
+    folder = shutil.copytree(stored / "run", tmp_path / "run")
+    results = Results.load(folder)
+    assert set(results.tables) >= set(json.loads((folder / "run.json").read_text(encoding="utf-8"))["tables"])
+    written = pl.read_csv(folder / "results.csv")
+    assert_frame_equal(results.yearly.select(written.columns), written)
+    assert len(results.people) == 2 * results.info["agents"]
+    rebuild_report(folder)
+    assert "life years" in (folder / "report.html").read_text(encoding="utf-8")
