@@ -1,4 +1,7 @@
-"""How often 95% intervals hold the truth, over synthetic surveys: python benchmarks/interval_coverage.py [SETS]."""
+"""How often 95% intervals hold the truth, over synthetic surveys.
+
+Run `python benchmarks/interval_coverage.py [SETS]`.
+"""
 
 import sys
 from pathlib import Path

@@ -34,19 +34,22 @@ def print_summary(outcomes: Outcomes) -> None:
         else "Monte Carlo error only"
     )
     table = Table(title=Text(title), caption=f"95% intervals: {sources}", box=box.SIMPLE_HEAD)
+    gains = {
+        "lung_cancer_deaths_averted": "Lung cancer\ndeaths averted",
+        "life_years_gained": "Life years\ngained",
+    }
+    gains = gains if effects else {}
     table.add_column("Scenario")
-    for heading in (f"Smoking\nin {last}", "Lung cancer\ndeaths averted", "Life years\ngained"):
+    for heading in (f"Smoking\nin {last}", f"Lung cancer\ndeaths in {last}", *gains.values()):
         table.add_column(heading, justify="right")
     for scenario in outcomes.yearly["scenario"].unique(maintain_order=True):
-        rows = [
-            effects.get((scenario, metric)) for metric in ("lung_cancer_deaths_averted", "life_years_gained")
-        ]
+        rows = [final[scenario, "lung_cancer_deaths"], *(effects.get((scenario, metric)) for metric in gains)]
+        prevalence = final[scenario, "current_prevalence"]["value"]
         table.add_row(
-            Text(scenario),
-            f"{final[scenario, 'current_prevalence']['value']:.1%}",
-            *(
-                f"{row['value']:,.0f}\n[dim]{row['lower']:,.0f} to {row['upper']:,.0f}" if row else ""
-                for row in rows
-            ),
+            Text(scenario), "" if prevalence is None else f"{prevalence:.1%}", *map(_with_interval, rows)
         )
     Console().print(table)
+
+
+def _with_interval(row: dict[str, float] | None) -> str:
+    return f"{row['value']:,.0f}\n[dim]{row['lower']:,.0f} to {row['upper']:,.0f}" if row else ""
