@@ -33,20 +33,28 @@ def print_summary(outcomes: Outcomes) -> None:
         if outcomes.info["study"]["draws"]
         else "Monte Carlo error only"
     )
-    table = Table(title=Text(title), caption=f"95% intervals: {sources}", box=box.SIMPLE_HEAD)
+    table = Table(
+        title=Text(title),
+        caption=f"95% intervals: {sources}",
+        box=box.SIMPLE_HEAD,
+        pad_edge=False,
+        collapse_padding=True,
+    )
     gains = {
         "lung_cancer_deaths_averted": "Lung cancer\ndeaths averted",
         "life_years_gained": "Life years\ngained",
     }
     gains = gains if effects else {}
     table.add_column("Scenario")
-    for heading in (f"Smoking\nin {last}", f"Lung cancer\ndeaths in {last}", *gains.values()):
-        table.add_column(heading, justify="right")
+    for heading in (f"Smoking\nin {last}", f"Lung cancer\ndeaths\nin {last}", *gains.values()):
+        table.add_column(heading, justify="right", no_wrap=True)
     for scenario in outcomes.yearly["scenario"].unique(maintain_order=True):
-        rows = [final[scenario, "lung_cancer_deaths"], *(effects.get((scenario, metric)) for metric in gains)]
-        prevalence = final[scenario, "current_prevalence"]["value"]
+        prevalence, deaths = (
+            final[scenario, metric]["value"] for metric in ("current_prevalence", "lung_cancer_deaths")
+        )
+        changes = (_with_interval(effects.get((scenario, metric))) for metric in gains)
         table.add_row(
-            Text(scenario), "" if prevalence is None else f"{prevalence:.1%}", *map(_with_interval, rows)
+            Text(scenario), "" if prevalence is None else f"{prevalence:.1%}", f"{deaths:,.0f}", *changes
         )
     Console().print(table)
 

@@ -36,13 +36,7 @@ def run(
     from microsim.cli.console import print_summary, progress_bar
     from microsim.model.study import Study
 
-    number = agents and agents.replace(",", "").replace("_", "")
-    given = {
-        "place": place,
-        "agents": int(number) if number and number.isdecimal() else agents,
-        "seed": seed,
-        "draws": draws,
-    }
+    given = {"place": place, "agents": agents, "seed": seed, "draws": draws}
     settings = {name: value for name, value in given.items() if value is not None}
     if study_file or place in (None, MAIN_STUDY.stem):
         study = Study.from_file(study_file or MAIN_STUDY, **settings)

@@ -57,6 +57,8 @@ def _place(given: Any) -> Any:
 def _agents(given: Any) -> Any:
     if isinstance(given, str) and re.fullmatch(r"\d{1,20}|\d{1,3}([,_ ]\d{3}){1,6}", given.strip()):
         given = int(re.sub(r"\D", "", given))
+    elif isinstance(given, str) and re.fullmatch(r"\d(\.\d+)?[eE]\d", given):
+        given = round(float(given))
     if given == "full" or (isinstance(given, int | float) and 1 <= given <= MAX_AGENTS and given % 1 == 0):
         return given
     raise ValueError(f"should be a whole number from 1 to {MAX_AGENTS:,} or 'full', not {given!r}")
@@ -119,7 +121,8 @@ class Study(Settings):
     @classmethod
     def from_file(cls, path: str | Path, **overrides: Any) -> Self:
         """Read a TOML study. Keyword arguments replace its top-level keys."""
-        return cls.parse(study_settings(Path(path)) | overrides, path)
+        source = f"{path} (with {', '.join(overrides)} as given)" if overrides else path
+        return cls.parse(study_settings(Path(path)) | overrides, source)
 
     def to_toml(self) -> str:
         """A study file that repeats this study."""

@@ -38,7 +38,7 @@ def microsim(monkeypatch, capsys, tmp_path):
 
 def test_a_run_writes_the_documented_folder_which_repeats_it(microsim, tmp_path):
     code, printed, _ = microsim(
-        "run", "study.toml", "--agents", "20000", "--seed", "7", "--people", "--out", "o"
+        "run", "study.toml", "--agents", "2e4", "--seed", "7", "--people", "--out", "o"
     )
     assert code == 0
     assert "quit-help" in printed
