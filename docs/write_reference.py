@@ -12,8 +12,9 @@ from microsim.model import policies
 from microsim.model.parameters import DEFINITIONS
 from microsim.model.place_folder import load_place
 from microsim.outcomes.effects import EFFECTS
+from microsim.outcomes.equity import GAPS
 from microsim.outcomes.metrics import METRICS
-from microsim.outcomes.money import MONEY
+from microsim.outcomes.money import MONEY, YEARLY_MONEY
 
 HERE = Path(__file__).parent
 
@@ -94,6 +95,8 @@ def reference() -> str:
             metrics=meanings(METRICS),
             effects=meanings(EFFECTS),
             money=meanings(MONEY),
+            yearly_money=meanings(YEARLY_MONEY),
+            gaps=meanings(GAPS),
         )
     )
 

@@ -1,13 +1,9 @@
-"""Conversion between yearly rates and yearly probabilities."""
+"""From yearly probabilities to the yearly rates in which the model works."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.floating]
-
-
-def to_probability(rate: ArrayLike) -> Floats:
-    return -np.expm1(-np.asarray(rate, dtype=float))
 
 
 def to_rate(probability: ArrayLike) -> Floats:
