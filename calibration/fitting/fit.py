@@ -1,7 +1,6 @@
 """`calibrate`: from a place and its targets to a fitted place, its draws and their diagnostics."""
 
 import json
-import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
@@ -20,6 +19,7 @@ from calibration.fitting.problem import Problem
 from calibration.likelihood import compare
 from calibration.survey_model import predict, target_years
 from calibration.targets import SCHEMA, complete_targets, load_targets, write_targets
+from microsim.engine.runner import cores
 from microsim.inputs.errors import InputError, unknown
 from microsim.inputs.staging import staged
 from microsim.inputs.tables import write_csv
@@ -89,7 +89,7 @@ def calibrate(
     fitted = targets.filter(role="fitted")
     problem = Problem(place, fitted, _influential(place, fitted))
     steps, moves, total = count(1), count(1), CHAINS * (warm_up(iterations) + iterations)
-    with ThreadPoolExecutor(workers or os.cpu_count()) as pool:
+    with ThreadPoolExecutor(workers or cores()) as pool:
         interrupted = False
 
         def moved() -> None:

@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import polars as pl
 from matplotlib.figure import Figure
@@ -17,6 +16,7 @@ from rich.text import Text
 from calibration.comparison import comparison_table, figure, write_comparison
 from calibration.published.frames import BAND, band_label
 from microsim.inputs.errors import InputError
+from microsim.inputs.staging import staged
 from microsim.inputs.tables import write_csv
 from microsim.report.style import save_figure
 
@@ -37,9 +37,7 @@ class Output:
 
     def write(self, folder: Path, inputs: Iterable[Path] = ()) -> None:
         """Write every file aside first, so that a failure leaves the folder's earlier results whole."""
-        folder.mkdir(parents=True, exist_ok=True)
-        with TemporaryDirectory(dir=folder, prefix=".partial-") as name:
-            staging = Path(name)
+        with staged(folder) as staging:
             if self.comparison is not None:
                 write_comparison(self.comparison, staging / "comparison.csv")
             for stem, table in self.tables.items():
@@ -55,12 +53,9 @@ class Output:
                 "files": sorted(path.name for path in staging.iterdir()),
             }
             (staging / "about.json").write_text(json.dumps(about, indent=2) + "\n", encoding="utf-8")
-            moves = {path: folder / path.name for path in staging.iterdir()}
-            for target in moves.values():
+            for target in (folder / path.name for path in staging.iterdir()):
                 if target.exists() and any(target.samefile(path) for path in inputs):
                     raise InputError(f"{target}: a result would replace this input; choose another --out")
-            for path, target in moves.items():
-                path.replace(target)
 
     def show(self, console: Console) -> None:
         if self.comparison is not None:

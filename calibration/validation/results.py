@@ -15,7 +15,7 @@ from calibration.validation.checks import load_checks, run_checks
 from calibration.validation.gaps import AGENTS, Gaps, base_year, check_agents, explain_gaps
 from calibration.validation.own_model import Model, write_evidence
 from microsim.inputs.errors import InputError
-from microsim.inputs.staging import staged
+from microsim.inputs.staging import refuse_file, staged
 from microsim.inputs.tables import write_csv
 from microsim.model.place import Place
 from microsim.model.place_folder import load_place
@@ -96,8 +96,7 @@ class Validation:
 
 def check_folder(folder: Path, outputs: Path | None = None) -> None:
     """Results must not replace what they were made from."""
-    if folder.is_file():
-        raise InputError(f"{folder}: is a file, but results need a folder")
+    refuse_file(folder)
     if (folder / "place.toml").exists():
         raise InputError(f"{folder}: holds a place, whose files the results would replace")
     written = [

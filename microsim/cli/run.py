@@ -8,8 +8,8 @@ from typing import Annotated
 
 import typer
 
-from microsim.inputs.errors import InputError
 from microsim.inputs.shipped import ROOT
+from microsim.inputs.staging import refuse_file
 
 MAIN_STUDY = ROOT / "runs" / "south-africa.toml"
 
@@ -66,8 +66,7 @@ def _unfinished(out: Path) -> Iterator[Path]:
     from microsim.outcomes.journal import clear_abandoned
     from microsim.report.overwriting import refuse_clashes
 
-    if out.exists() and not out.is_dir():
-        raise InputError(f"{out}: is a file, but results need a folder")
+    refuse_file(out)
     refuse_clashes(out)
     folder, litter = out / ".unfinished", list(out.glob(".writing-*"))
     made = [path for path in (folder, *folder.parents) if path == folder or not path.exists()]

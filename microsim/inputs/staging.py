@@ -9,14 +9,19 @@ from tempfile import mkdtemp
 from microsim.inputs.errors import InputError
 
 
+def refuse_file(folder: Path) -> None:
+    """Long jobs call this first, so that a wrong path does not cost them their work."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: is a file, but results need a folder")
+
+
 @contextmanager
 def staged(folder: Path, outdated: Iterable[str] = ()) -> Iterator[Path]:
     """Yield an empty folder, whose entries move into `folder` only if the block succeeds.
 
     They replace their namesakes, and `outdated` entries go too. All else in `folder` stays.
     """
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder}: is a file, but results need a folder")
+    refuse_file(folder)
     folder.mkdir(parents=True, exist_ok=True)
     scratch = Path(mkdtemp(prefix=".writing-", dir=folder))
     new, old = scratch / "new", scratch / "old"
