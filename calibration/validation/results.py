@@ -25,6 +25,7 @@ from microsim.report.style import save_figure
 FORMAT = 1
 ONE_RUN_FACTOR = 4  # targets and checks take few runs, so they can afford more agents
 _OPTIONAL = ("targets.csv", "gaps.csv", "gap_causes.csv")
+_WRITTEN = (*_OPTIONAL, "comparison.csv", "checks.csv", "evidence", "figures", "report.html")
 
 
 @dataclass(frozen=True)
@@ -95,16 +96,15 @@ class Validation:
 
 
 def check_folder(folder: Path, outputs: Path | None = None) -> None:
-    """Results must not replace what they were made from."""
+    """Results must not replace what they were made from, or other work."""
     refuse_file(folder)
     if (folder / "place.toml").exists():
         raise InputError(f"{folder}: holds a place, whose files the results would replace")
-    written = [
-        (folder / name).resolve()
-        for name in (*_OPTIONAL, "comparison.csv", "checks.csv", "evidence", "figures")
-    ]
-    if outputs and any(outputs.resolve().is_relative_to(path) for path in written):
+    if outputs and any(outputs.resolve().is_relative_to((folder / name).resolve()) for name in _WRITTEN):
         raise InputError(f"{outputs}: the results would replace it; move it, or choose another --out")
+    taken = sorted(name for name in _WRITTEN if (folder / name).exists())
+    if taken and not (folder / "validation.json").is_file():
+        raise InputError(f"{folder}: holds {', '.join(taken)} but no validation; choose another --out")
 
 
 def validate(

@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 from calibration.validation import explain_gaps
 from calibration.validation.models import PUBLISHED
 from calibration.validation.own_model import Outputs
+from calibration.validation.results import check_folder
 from calibration.validation.worlds import WORLDS
 from microsim.cli import build_app
 from microsim.inputs.errors import InputError
@@ -130,3 +131,13 @@ def test_results_never_replace_their_inputs(place, tmp_path):
     with pytest.raises(InputError, match="the results would replace it"):
         validate("--outputs", tmp_path / "gaps.csv", "--out", tmp_path)
     assert (place / "targets.csv").read_text() == TARGETS
+
+
+def test_results_never_replace_the_files_of_other_work(place, out, tmp_path):
+    (tmp_path / "figures").mkdir()
+    (tmp_path / "figures" / "mine.png").write_text("mine")
+    (tmp_path / "report.html").write_text("a run's")
+    with pytest.raises(InputError, match=r"holds figures, report\.html but no validation"):
+        validate("--place", place, "--out", tmp_path)
+    assert (tmp_path / "figures" / "mine.png").read_text() == "mine"
+    check_folder(out)  # an earlier validation may be replaced
